@@ -1,0 +1,1 @@
+//! Internal to Larder: the management database and REST API.

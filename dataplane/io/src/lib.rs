@@ -1,0 +1,1 @@
+//! Internal to Larder: one completion-style driver over io_uring and mio.

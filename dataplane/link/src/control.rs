@@ -1,0 +1,61 @@
+//! What the console asks of the other two. Each request gets one reply, in order.
+
+use serde::{Deserialize, Serialize};
+
+use crate::ids::{Revision, TenantId};
+use crate::state::{DataplaneState, GatewayState};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum GatewayRequest {
+    /// Replaces the state, whatever its revision. Answered once it is in force and on disk.
+    Apply(GatewayState),
+    Status,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum GatewayReply {
+    Status(Status),
+    Failed(String),
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum DataplaneRequest {
+    /// Replaces the state, whatever its revision. Answered once it is in force and on disk.
+    Apply(DataplaneState),
+    Status,
+    Stats(TenantId),
+    /// Empties every database of the tenant.
+    Flush(TenantId),
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum DataplaneReply {
+    Status(Status),
+    Stats(TenantStats),
+    Flushed,
+    Failed(String),
+}
+
+/// The answer to `Apply` and `Status`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Status {
+    /// The revision in force.
+    pub revision: Revision,
+    /// Why a client could not log in now; `None` when it could.
+    pub not_ready: Option<String>,
+}
+
+/// A tenant's gauges, and its counters since the dataplane started.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct TenantStats {
+    pub items: u64,
+    pub memory_bytes: u64,
+    pub disk_bytes: u64,
+    pub hits: u64,
+    pub misses: u64,
+    pub evictions: u64,
+    pub expirations: u64,
+    pub commands: u64,
+    pub connections: u64,
+    pub throttled: u64,
+}

@@ -1,0 +1,1 @@
+//! Internal to Larder: parsers and encoders.

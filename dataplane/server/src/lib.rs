@@ -1,0 +1,1 @@
+//! Internal to Larder: the dataplane's workers, connections and commands.

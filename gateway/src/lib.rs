@@ -1,0 +1,1 @@
+//! Internal to Larder: TLS, logins and the handoff.

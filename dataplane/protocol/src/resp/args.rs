@@ -1,0 +1,138 @@
+//! Where the arguments of parsed commands lie, and a view of them.
+
+use std::{fmt, ops::Index};
+
+/// What an [`ArgTable`] keeps of each kind of entry when cleared, so that one huge command does
+/// not hold memory for ever.
+const RETAINED: usize = 16 * 1024;
+
+/// An argument's place, counted from the start of its command.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Span {
+    pub start: u32,
+    pub end: u32,
+}
+
+impl Span {
+    #[inline]
+    fn of(self, bytes: &[u8]) -> &[u8] {
+        &bytes[self.start as usize..self.end as usize]
+    }
+}
+
+/// A parsed command: its length on the wire, and its entries in an [`ArgTable`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Command {
+    pub(super) wire_len: u32,
+    pub(super) count: u32,
+    pub(super) first: usize,
+    /// For an inline command, where its text starts in the table.
+    pub(super) unquoted_at: Option<usize>,
+}
+
+impl Command {
+    /// How many bytes of input the command took.
+    #[inline]
+    pub fn wire_len(&self) -> usize {
+        self.wire_len as usize
+    }
+}
+
+/// The argument ranges of a batch of commands. Keep one for each thread, and clear it between
+/// batches: it then stops allocating.
+#[derive(Debug, Default)]
+pub struct ArgTable {
+    pub(super) spans: Vec<Span>,
+    /// Inline arguments, whose escapes make them differ from the input. Copying them leaves the
+    /// input untouched, so a command that was parsed ahead and not run can be parsed again.
+    pub(super) unquoted: Vec<u8>,
+}
+
+impl ArgTable {
+    /// Forgets every command parsed so far.
+    #[inline]
+    pub fn clear(&mut self) {
+        self.spans.clear();
+        self.spans.shrink_to(RETAINED);
+        self.unquoted.clear();
+        self.unquoted.shrink_to(RETAINED);
+    }
+
+    /// The arguments of `command`, its name first. `input` starts where the command starts.
+    ///
+    /// # Panics
+    /// May panic if the command came from another input, or the table was cleared since.
+    #[inline]
+    pub fn args<'a>(&'a self, command: &Command, input: &'a [u8]) -> Args<'a> {
+        Args {
+            bytes: command.unquoted_at.map_or(input, |at| &self.unquoted[at..]),
+            spans: &self.spans[command.first..][..command.count as usize],
+        }
+    }
+}
+
+/// A borrowed list of arguments, as cheap to copy as two slices.
+#[derive(Clone, Copy, Default)]
+pub struct Args<'a> {
+    bytes: &'a [u8],
+    spans: &'a [Span],
+}
+
+impl<'a> Args<'a> {
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.spans.len()
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.spans.is_empty()
+    }
+
+    #[inline]
+    pub fn get(&self, index: usize) -> Option<&'a [u8]> {
+        self.spans.get(index).map(|span| span.of(self.bytes))
+    }
+
+    /// Like indexing, but the result outlives this view.
+    ///
+    /// # Panics
+    /// If there is no such argument: check the command's arity first.
+    #[inline]
+    pub fn at(&self, index: usize) -> &'a [u8] {
+        self.spans[index].of(self.bytes)
+    }
+
+    /// All but the first `count` arguments; empty if there are no more.
+    #[inline]
+    pub fn skip(&self, count: usize) -> Self {
+        Self {
+            bytes: self.bytes,
+            spans: self.spans.get(count..).unwrap_or_default(),
+        }
+    }
+
+    #[inline]
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = &'a [u8]> + Clone + use<'a> {
+        let bytes = self.bytes;
+        self.spans.iter().map(move |span| span.of(bytes))
+    }
+}
+
+impl Index<usize> for Args<'_> {
+    type Output = [u8];
+
+    #[inline]
+    fn index(&self, index: usize) -> &[u8] {
+        self.at(index)
+    }
+}
+
+/// Shows no content: arguments hold tokens and users' data.
+impl fmt::Debug for Args<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Args")
+            .field("len", &self.len())
+            .finish_non_exhaustive()
+    }
+}

@@ -2,7 +2,16 @@
 //!
 //! Internal to Larder: nothing here is a stable interface.
 
+pub mod channel;
 pub mod control;
+pub mod folder;
 pub mod handoff;
 pub mod ids;
+pub mod policies;
+pub mod logging;
+pub mod settings;
 pub mod state;
+pub mod stored;
+pub mod text;
+pub mod token;
+pub mod units;

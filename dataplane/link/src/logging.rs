@@ -1,0 +1,165 @@
+//! Logs on standard error, one line an event, as text or JSON.
+
+use std::fmt::{self, Write};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+
+use nix::time::ClockId;
+use tracing::level_filters::LevelFilter;
+use tracing::{Event, Level, Metadata, Subscriber};
+use tracing_subscriber::filter::filter_fn;
+use tracing_subscriber::fmt::format::{self, JsonFields};
+use tracing_subscriber::fmt::time::{FormatTime, SystemTime};
+use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields, MakeWriter};
+use tracing_subscriber::prelude::*;
+use tracing_subscriber::registry::LookupSpan;
+
+use crate::folder::Role;
+use crate::settings::{Log, LogFormat, Settings};
+
+/// Starts logging for this process. Only the first call has an effect.
+pub fn init(settings: &Settings, role: Role) {
+    let subscriber = subscriber(&settings.log, role, std::io::stderr);
+    let _ = tracing::subscriber::set_global_default(subscriber);
+}
+
+fn subscriber<W>(log: &Log, role: Role, writer: W) -> impl Subscriber + use<W>
+where
+    W: for<'a> MakeWriter<'a> + Send + Sync + 'static,
+{
+    let style = log.format;
+    let layout = format::format().with_target(false).with_ansi(false);
+    // A closed standard error must not end the process, and reporting it there would.
+    let layer = tracing_subscriber::fmt::layer()
+        .with_writer(writer)
+        .with_ansi(false)
+        .log_internal_errors(false);
+    let layer = match style {
+        LogFormat::Text => {
+            let inner = layout.without_time();
+            layer.event_format(OneLine { inner, role, style }).boxed()
+        }
+        LogFormat::Json => {
+            let inner = layout.json().flatten_event(true).with_current_span(false);
+            let layer = layer.fmt_fields(JsonFields::new());
+            layer.event_format(OneLine { inner, role, style }).boxed()
+        }
+    };
+    let level = log.level;
+    let filter = filter_fn(move |metadata| is_wanted(metadata, level))
+        .with_max_level_hint(level.max(LevelFilter::INFO));
+    tracing_subscriber::registry().with(layer).with(filter)
+}
+
+fn is_wanted(metadata: &Metadata<'_>, level: LevelFilter) -> bool {
+    let most_verbose = if !metadata.target().starts_with("larder") {
+        // The chatter of libraries may quote requests, and with them secrets.
+        level.min(Level::WARN.into())
+    } else if metadata.is_span() {
+        // A warning names its tenant and connection even when `info` is off.
+        level.max(LevelFilter::INFO)
+    } else {
+        level
+    };
+    *metadata.level() <= most_verbose
+}
+
+/// Adds the role to an event, and keeps the event on one line whatever its fields hold.
+struct OneLine<F> {
+    inner: F,
+    role: Role,
+    style: LogFormat,
+}
+
+impl<S, N, F> FormatEvent<S, N> for OneLine<F>
+where
+    S: Subscriber + for<'a> LookupSpan<'a>,
+    N: for<'a> FormatFields<'a> + 'static,
+    F: FormatEvent<S, N>,
+{
+    fn format_event(
+        &self,
+        context: &FmtContext<'_, S, N>,
+        mut out: format::Writer<'_>,
+        event: &Event<'_>,
+    ) -> fmt::Result {
+        let mut line = String::new();
+        self.inner
+            .format_event(context, format::Writer::new(&mut line), event)?;
+        let line = line.strip_suffix('\n').unwrap_or(&line);
+        match self.style {
+            LogFormat::Text => {
+                SystemTime.format_time(&mut out)?;
+                writeln!(out, " {:10} {}", self.role, Escaped(line))
+            }
+            LogFormat::Json => {
+                let members = line.strip_prefix('{').ok_or(fmt::Error)?;
+                writeln!(out, r#"{{"role":"{}",{}"#, self.role, Escaped(members))
+            }
+        }
+    }
+}
+
+/// Shows text with everything that could end a line or steer a terminal as a JSON escape.
+pub struct Escaped<'a>(pub &'a str);
+
+impl fmt::Display for Escaped<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.chars().try_for_each(|c| match c {
+            '\n' => f.write_str("\\n"),
+            '\r' => f.write_str("\\r"),
+            // The range holds the line and paragraph separators and the overrides of direction.
+            '\0'..='\x1f' | '\x7f'..='\u{9f}' | '\u{2028}'..='\u{202e}' => {
+                write!(f, "\\u{:04x}", u32::from(c))
+            }
+            _ => f.write_char(c),
+        })
+    }
+}
+
+/// Bounds a log line that clients can trigger to ten a second.
+///
+/// ```
+/// # use larder_link::logging::Limiter;
+/// static REFUSALS: Limiter = Limiter::new();
+///
+/// if let Some(suppressed) = REFUSALS.admit() {
+///     tracing::warn!(suppressed, "login refused");
+/// }
+/// ```
+#[derive(Debug, Default)]
+pub struct Limiter {
+    /// `second * (LINES + 1) + lines admitted in that second`.
+    window: AtomicU64,
+    suppressed: AtomicU64,
+}
+
+impl Limiter {
+    const LINES: u64 = 10;
+
+    pub const fn new() -> Self {
+        Self {
+            window: AtomicU64::new(0),
+            suppressed: AtomicU64::new(0),
+        }
+    }
+
+    /// If a line may be logged now, gives the number that were refused since the last one.
+    pub fn admit(&self) -> Option<u64> {
+        let now = ClockId::CLOCK_MONOTONIC_COARSE.now();
+        self.admit_at(now.map_or(0, |now| now.tv_sec() as u64))
+    }
+
+    fn admit_at(&self, second: u64) -> Option<u64> {
+        let empty = second * (Self::LINES + 1);
+        let admitted = self.window.fetch_update(Relaxed, Relaxed, |window| {
+            let window = window.max(empty);
+            (window < empty + Self::LINES).then_some(window + 1)
+        });
+        if admitted.is_err() {
+            self.suppressed.fetch_add(1, Relaxed);
+            return None;
+        }
+        Some(self.suppressed.swap(0, Relaxed))
+    }
+}

@@ -1,0 +1,39 @@
+//! How much memory this process may use.
+
+use std::fs;
+use std::path::Path;
+
+/// The machine's memory, or the tightest cgroup limit above this process if that is less.
+pub fn total() -> Option<u64> {
+    total_under(Path::new("/"))
+}
+
+pub(super) fn total_under(root: &Path) -> Option<u64> {
+    let meminfo = fs::read_to_string(root.join("proc/meminfo")).ok()?;
+    let line = meminfo
+        .lines()
+        .find_map(|line| line.strip_prefix("MemTotal:"))?;
+    let kibibytes: u64 = line.split_whitespace().next()?.parse().ok()?;
+
+    let groups = fs::read_to_string(root.join("proc/self/cgroup")).unwrap_or_default();
+    let limits = groups.lines().filter_map(|line| cgroup_limit(root, line));
+    limits.chain([kibibytes * 1024]).min()
+}
+
+/// `line` is `id:controllers:path`; cgroup v2 names no controllers.
+fn cgroup_limit(root: &Path, line: &str) -> Option<u64> {
+    let (controllers, group) = line.split_once(':')?.1.split_once(':')?;
+    let (mount, file) = if controllers.is_empty() {
+        ("sys/fs/cgroup", "memory.max")
+    } else if controllers.split(',').any(|name| name == "memory") {
+        ("sys/fs/cgroup/memory", "memory.limit_in_bytes")
+    } else {
+        return None;
+    };
+    // A parent's limit binds too, and a container may see its own group as the mount's root.
+    Path::new(group.trim_start_matches('/'))
+        .ancestors()
+        .filter_map(|group| fs::read_to_string(root.join(mount).join(group).join(file)).ok())
+        .filter_map(|limit| limit.trim().parse().ok())
+        .min()
+}

@@ -1,0 +1,142 @@
+//! Every setting, declared once: the typed fields, the loader, `--help` and the docs all come from here.
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use tracing::level_filters::LevelFilter;
+
+use super::Support::{Full, Reserved, ReservedValue};
+use super::values::{
+    Endpoint, IoDriver, LogFormat, address, boolean, count, cpu_list, duration, endpoint,
+    io_driver, log_format, log_level, memory, or_auto, or_off, path, period, size, tenant_name,
+    workers,
+};
+use super::{Choices, Key, SettingsError};
+use crate::units::{GIB, KIB, MIB};
+
+/// A key is written as its help, then `name: Type = "default", parser, support;`.
+macro_rules! settings {
+    ($($section:ident: $Section:ident {
+        $($(#[doc = $doc:literal])+ $key:ident: $Type:ty = $default:literal, $parser:expr, $support:expr;)+
+    })+) => {
+        /// The value of every setting, by section.
+        #[derive(Clone, Debug)]
+        pub struct Settings {
+            $(pub $section: $Section,)+
+            pub(super) choices: Choices,
+        }
+
+        $(
+            #[doc = concat!("The `", stringify!($section), ".*` settings.")]
+            #[derive(Clone, Debug)]
+            pub struct $Section {
+                $($(#[doc = $doc])+ pub $key: $Type,)+
+            }
+        )+
+
+        /// Every key, in the order of the docs.
+        pub static KEYS: &[Key] = &[$($(Key {
+            name: concat!(stringify!($section), ".", stringify!($key)),
+            default: $default,
+            support: $support,
+            doc: concat!($($doc),+),
+        },)+)+];
+
+        impl Settings {
+            pub(super) fn parse(choices: Choices) -> Result<Self, SettingsError> {
+                Ok(Self {
+                    $($section: $Section {
+                        $($key: choices.parse(
+                            concat!(stringify!($section), ".", stringify!($key)),
+                            $parser,
+                        )?,)+
+                    },)+
+                    choices,
+                })
+            }
+        }
+    };
+}
+
+settings! {
+    listen: Listen {
+        /// Where cache clients connect: RESP over TLS.
+        resp: SocketAddr = "127.0.0.1:6380", address, Full;
+        /// Where the REST API and the health checks are served, over HTTPS.
+        console: SocketAddr = "127.0.0.1:8443", address, Full;
+        /// Where memcached clients connect over TLS, or `off`.
+        memcache: Option<SocketAddr> = "127.0.0.1:11212", or_off(address), Reserved;
+        /// RESP without TLS, for a sidecar: an address, or the path of a Unix socket.
+        plain_resp: Option<Endpoint> = "off", or_off(endpoint), Reserved;
+        /// The memcached protocols without TLS: an address, or the path of a Unix socket.
+        plain_memcache: Option<Endpoint> = "off", or_off(endpoint), Reserved;
+        /// The tenant that serves plain connections which do not log in.
+        /// Refused when a plain listener is not on loopback.
+        plain_tenant: Option<String> = "none", or_off(tenant_name), Reserved;
+        /// Allows `listen.plain_tenant` on any address.
+        force_plain_tenant: bool = "false", boolean, Reserved;
+        /// An address that only answers `PING`, to measure I/O without the cache.
+        ping: Option<SocketAddr> = "off", or_off(address), Reserved;
+        /// An address that sends length-prefixed messages back, to measure I/O without the cache.
+        echo: Option<SocketAddr> = "off", or_off(address), Reserved;
+    }
+    cache: Cache {
+        /// Memory for all tenants together: a size, or a percentage of what the machine or
+        /// the cgroup has, whichever is less.
+        memory: u64 = "80%", memory, Full;
+        /// Stores keys from a 64-letter alphabet at six bits a letter.
+        pack_keys: bool = "false", boolean, Reserved;
+    }
+    dataplane: Dataplane {
+        /// Worker threads. `auto` is one for each of `dataplane.cpus` if that is set,
+        /// and otherwise the CPUs less one, at least 1.
+        workers: usize = "auto", workers, Full;
+        /// The CPUs that workers are pinned to, such as `0` or `2-5,8`.
+        /// `auto` chooses among those that the process may use.
+        cpus: Option<Vec<usize>> = "auto", or_auto(cpu_list), Full;
+        /// The I/O driver: `uring`, `mio`, or `auto`, which takes io_uring where it works
+        /// and logs why.
+        io: IoDriver = "auto", io_driver, ReservedValue("tokio");
+    }
+    disk: Disk {
+        /// The size of the disk tier.
+        size: Option<u64> = "off", or_off(size(MIB, 1024 * 1024 * GIB)), Reserved;
+        /// The disk tier's folder. `auto` is `disk` in the state folder.
+        path: Option<PathBuf> = "auto", or_auto(path), Reserved;
+        /// How far the disk tier may be behind after a crash.
+        sync_interval: Duration = "1s", period, Reserved;
+    }
+    snapshot: Snapshot {
+        /// Writes a snapshot at shutdown, to be loaded at the next start.
+        on_exit: bool = "true", boolean, Reserved;
+        /// The time between automatic snapshots.
+        interval: Option<Duration> = "off", or_off(period), Reserved;
+        /// After a crash, a snapshot older than this is not loaded. `off` loads any.
+        max_age: Option<Duration> = "15m", or_off(duration), Reserved;
+    }
+    limits: Limits {
+        /// The longest key, up to 64KiB.
+        max_key: usize = "64KiB", size(1, 64 * KIB), Full;
+        /// The largest value, up to 512MiB.
+        max_value: usize = "64MiB", size(1, 512 * MIB), Full;
+        /// The most arguments in one command.
+        max_arguments: usize = "1048576", count(8, 1 << 24), Full;
+        /// The largest command before login, from 256 bytes to 1MiB.
+        max_login_command: usize = "64KiB", size(256, MIB), Full;
+        /// The time that a connection has for its TLS handshake and its login.
+        login_timeout: Duration = "10s", period, Full;
+        /// The failed logins after which a connection is closed.
+        login_attempts: u32 = "5", count(1, 1000), Full;
+    }
+    log: Log {
+        /// `text`, or `json` for one object a line.
+        format: LogFormat = "text", log_format, Full;
+        /// The least that is logged: `error`, `warn`, `info`, `debug`, `trace`, or `off`.
+        level: LevelFilter = "info", log_level, Full;
+    }
+    shutdown: Shutdown {
+        /// How long a stopping process may go on with work that it has already accepted.
+        drain_timeout: Duration = "10s", duration, Full;
+    }
+}

@@ -1,0 +1,96 @@
+//! Files that survive a crash whole: a reader sees the old contents or the new, never a mix.
+
+use std::fs::{self, File, Permissions};
+use std::io::{self, ErrorKind, Write};
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+/// The mode of a file that only its owner may read.
+pub const PRIVATE: u32 = 0o600;
+/// The mode of a file that anyone may read.
+pub const PUBLIC: u32 = 0o644;
+
+/// The version of the JSON files that this build writes, and the newest that it reads.
+const FORMAT: u32 = 1;
+
+/// Replaces the file at `path`, and returns once the change is on the disk.
+pub fn write(path: &Path, contents: &[u8], mode: u32) -> Result<(), StoredError> {
+    replace(path, contents, mode).map_err(|cause| StoredError::Write {
+        path: path.to_owned(),
+        cause,
+    })
+}
+
+/// Stores a struct in a private file, as `{"format":1,...its fields}`.
+pub fn save<T: Serialize>(path: &Path, value: &T) -> Result<(), StoredError> {
+    #[derive(Serialize)]
+    struct Versioned<'a, T> {
+        format: u32,
+        #[serde(flatten)]
+        value: &'a T,
+    }
+    let versioned = Versioned {
+        format: FORMAT,
+        value,
+    };
+    let json = serde_json::to_vec(&versioned).map_err(|cause| StoredError::Write {
+        path: path.to_owned(),
+        cause: cause.into(),
+    })?;
+    write(path, &json, PRIVATE)
+}
+
+/// Reads what [`save`] stored. `None` means that there is no such file.
+pub fn load<T: DeserializeOwned>(path: &Path) -> Result<Option<T>, StoredError> {
+    #[derive(Deserialize)]
+    struct Header {
+        format: u32,
+    }
+    let path = path.to_owned();
+    let json = match fs::read(&path) {
+        Ok(json) => json,
+        Err(cause) if cause.kind() == ErrorKind::NotFound => return Ok(None),
+        Err(cause) => return Err(StoredError::Read { path, cause }),
+    };
+    let parsed = match serde_json::from_slice(&json) {
+        Ok(Header { format }) if format > FORMAT => {
+            return Err(StoredError::Newer { path, format });
+        }
+        Ok(_) => serde_json::from_slice(&json).map(Some),
+        Err(cause) => Err(cause),
+    };
+    parsed.map_err(|cause| StoredError::Damaged { path, cause })
+}
+
+fn replace(path: &Path, contents: &[u8], mode: u32) -> io::Result<()> {
+    let path = std::path::absolute(path)?;
+    let folder = path.parent().ok_or(ErrorKind::IsADirectory)?;
+    // Private from its first moment, and removed again if a step fails.
+    let mut draft = tempfile::NamedTempFile::new_in(folder)?;
+    draft.write_all(contents)?;
+    draft
+        .as_file()
+        .set_permissions(Permissions::from_mode(mode))?;
+    draft.as_file().sync_all()?;
+    draft.persist(&path)?;
+    File::open(folder)?.sync_all()
+}
+
+/// Why a file could not be stored or loaded.
+#[derive(Debug, thiserror::Error)]
+pub enum StoredError {
+    #[error("cannot write {}: {cause}", path.display())]
+    Write { path: PathBuf, cause: io::Error },
+    #[error("cannot read {}: {cause}", path.display())]
+    Read { path: PathBuf, cause: io::Error },
+    #[error("{} is damaged ({cause}); delete it, and the console will send the state again", path.display())]
+    Damaged {
+        path: PathBuf,
+        cause: serde_json::Error,
+    },
+    #[error("{} has format {format}, and this version reads up to {FORMAT}; run a newer Larder", path.display())]
+    Newer { path: PathBuf, format: u32 },
+}

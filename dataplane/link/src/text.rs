@@ -1,0 +1,56 @@
+//! Reads small text files as editors save them.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use crate::units::MIB;
+
+/// Why a file is not text that we can read.
+#[derive(Debug, thiserror::Error)]
+pub enum TextError {
+    #[error(transparent)]
+    Io(#[from] io::Error),
+    #[error("it is larger than 1 MiB")]
+    TooLarge,
+    #[error("line {0} is neither UTF-8 nor UTF-16; save the file as UTF-8")]
+    Encoding(usize),
+}
+
+/// Reads UTF-8 or UTF-16, with or without a byte-order mark. Every line ending becomes `\n`.
+pub fn read(path: &Path) -> Result<String, TextError> {
+    let mut bytes = Vec::new();
+    File::open(path)?.take(MIB + 1).read_to_end(&mut bytes)?;
+    if bytes.len() as u64 > MIB {
+        return Err(TextError::TooLarge);
+    }
+    let text = match bytes[..] {
+        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => utf16(&bytes, u16::from_le_bytes)?,
+        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => utf16(&bytes, u16::from_be_bytes)?,
+        _ => str::from_utf8(&bytes)
+            .map_err(|error| TextError::Encoding(line_at(&bytes, error.valid_up_to())))?
+            .to_owned(),
+    };
+    // UTF-32 gets this far, full of zeros.
+    if let Some(offset) = text.find('\0') {
+        return Err(TextError::Encoding(line_at(text.as_bytes(), offset)));
+    }
+    let text = text.trim_start_matches('\u{feff}');
+    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+/// The number, from 1, of the line that holds the byte at `offset`.
+pub(crate) fn line_at(text: &[u8], offset: usize) -> usize {
+    let before = text.iter().take(offset);
+    1 + before.filter(|byte| **byte == b'\n').count()
+}
+
+fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, TextError> {
+    let (pairs, odd_byte) = bytes.as_chunks();
+    let decoded = char::decode_utf16(pairs.iter().copied().map(unit));
+    let text: String = decoded.map_while(Result::ok).collect();
+    if text.encode_utf16().count() < pairs.len() || !odd_byte.is_empty() {
+        return Err(TextError::Encoding(line_at(text.as_bytes(), text.len())));
+    }
+    Ok(text)
+}

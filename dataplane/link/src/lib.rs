@@ -7,6 +7,7 @@ pub mod control;
 pub mod folder;
 pub mod handoff;
 pub mod ids;
+mod key_schedule;
 pub mod policies;
 pub mod logging;
 pub mod settings;

@@ -1,1 +1,3 @@
 //! Internal to Larder: the dataplane's workers, connections and commands.
+
+mod tls;

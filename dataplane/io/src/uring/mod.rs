@@ -1,0 +1,14 @@
+//! The io_uring driver.
+
+#[allow(unsafe_code)]
+mod buffers;
+mod diagnose;
+#[allow(unsafe_code)]
+mod driver;
+mod op;
+#[allow(unsafe_code)]
+mod ring;
+#[allow(unsafe_code)]
+mod socket;
+
+pub use driver::UringDriver;

@@ -1,1 +1,104 @@
-//! Internal to Larder: the management database and REST API.
+//! The console: the management database, the first-start set-up and the REST API.
+//!
+//! A write goes from `api` through `store`, and `peers` then carries the new desired state to
+//! the dataplane and the gateway.
+//!
+//! Internal to Larder: nothing here is a stable interface.
+
+#![forbid(unsafe_code)]
+
+mod address;
+mod api;
+mod console;
+mod https;
+mod peers;
+mod setup;
+mod store;
+mod tenant;
+
+use std::io;
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use larder_link::folder::StateFolder;
+use larder_link::settings::Settings;
+use larder_link::stored::StoredError;
+use tokio::net::TcpListener;
+use tokio::signal::unix::{SignalKind, signal};
+
+pub use address::Address;
+use console::Console;
+use setup::{Welcome, certificates, credentials};
+use store::Store;
+pub use tenant::{BadTenantName, TenantName};
+
+/// Why the console could not start.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(
+        "the console cannot listen on {address}: {cause}; \
+         choose another address with --set listen.console=IP:PORT"
+    )]
+    Listen {
+        address: SocketAddr,
+        cause: io::Error,
+    },
+    #[error("cannot use the database {}: {cause}", path.display())]
+    Database { path: PathBuf, cause: store::Error },
+    #[error(transparent)]
+    Certificates(#[from] certificates::Error),
+    #[error(transparent)]
+    Credentials(#[from] credentials::Error),
+    #[error(transparent)]
+    Stored(#[from] StoredError),
+    #[error("the console cannot start: {0}")]
+    Runtime(#[from] io::Error),
+}
+
+/// Runs the console until SIGTERM or SIGINT has drained it.
+pub fn run(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
+    // One thread is plenty for management, and leaves the cores to the cache.
+    tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()?
+        .block_on(serve(settings, folder))
+}
+
+async fn serve(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
+    let stop = stop_signal()?;
+    let address = settings.listen.console;
+    let listener = TcpListener::bind(address).await;
+    let listener = listener.map_err(|cause| Error::Listen { address, cause })?;
+
+    // The database comes first: if it is from a newer version, nothing else is touched.
+    let path = folder.database();
+    let store = Store::open(&path).await;
+    let store = store.map_err(|cause| Error::Database { path, cause })?;
+    let tls = certificates::prepare(&settings.listen, folder)?;
+    let (desired, secrets) = credentials::prepare(&store, folder).await?;
+    Address::of(address).save(folder)?;
+
+    let console = Arc::new(Console::start(store, desired, settings, folder));
+    let welcome = Welcome::new(&settings.listen, folder, secrets);
+    let welcoming = tokio::spawn(welcome.show_when_ready(Arc::clone(&console)));
+    tracing::info!(%address, "listening");
+
+    let router = api::router(Arc::clone(&console));
+    https::serve(listener, tls, router, stop, settings.shutdown.drain_timeout).await;
+    welcoming.abort();
+    console.store.close().await;
+    Ok(())
+}
+
+/// Catches the signals from now on, so that one that comes during the set-up lets it finish.
+fn stop_signal() -> io::Result<impl Future<Output = ()>> {
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    Ok(async move {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    })
+}

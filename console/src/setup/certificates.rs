@@ -1,0 +1,215 @@
+//! Keeps the authority's files and the two servers' certificates fit for use.
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use larder_link::folder::StateFolder;
+use larder_link::settings::Listen;
+use larder_link::stored::{self, PRIVATE, PUBLIC, StoredError};
+use rustls::client::verify_server_cert_signed_by_trust_anchor;
+use rustls::crypto::aws_lc_rs::default_provider;
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer, UnixTime};
+use rustls::server::ParsedCertificate;
+use rustls::sign::{CertifiedKey, SingleCertAndKey};
+use rustls::{RootCertStore, ServerConfig};
+use time::{Duration, OffsetDateTime};
+use tokio_rustls::TlsAcceptor;
+use zeroize::Zeroizing;
+
+use super::authority::Authority;
+use super::names;
+
+/// A certificate with less than this left is replaced, so a start is good for at least a year.
+const RENEW_WITHIN: Duration = Duration::days(365);
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(
+        "cannot use the CA's key {}: {cause}; restore it, or delete it and tls/ca.crt \
+         to get a new CA, which every client must then be given",
+        path.display()
+    )]
+    AuthorityKey { path: PathBuf, cause: String },
+    #[error("cannot make a certificate: {0}")]
+    Issue(#[from] rcgen::Error),
+    #[error("cannot use a certificate: {0}")]
+    Tls(#[from] rustls::Error),
+    #[error("cannot read a certificate: {0}")]
+    Pem(#[from] rustls::pki_types::pem::Error),
+    #[error(transparent)]
+    Stored(#[from] StoredError),
+}
+
+/// Writes what is missing or stale, and returns the console's side of TLS.
+pub fn prepare(listen: &Listen, folder: &StateFolder) -> Result<TlsAcceptor, Error> {
+    let names = names::of_this_host(listen);
+    let identity = refresh(folder, names, OffsetDateTime::now_utc())?;
+    let mut config = ServerConfig::builder_with_provider(Arc::new(default_provider()))
+        .with_safe_default_protocol_versions()?
+        .with_no_client_auth()
+        .with_cert_resolver(Arc::new(SingleCertAndKey::from(identity)));
+    config.alpn_protocols = vec![b"http/1.1".to_vec(), b"http/1.0".to_vec()];
+    Ok(Arc::new(config).into())
+}
+
+fn refresh(
+    folder: &StateFolder,
+    names: BTreeSet<String>,
+    now: OffsetDateTime,
+) -> Result<CertifiedKey, Error> {
+    let authority = load_authority(folder)?;
+    let published = folder.ca_certificate();
+    let mut ca = fs::read_to_string(&published).unwrap_or_default();
+    let probe = authority.issue_server("probe", &names, now)?;
+    if check(&probe, &ca, now).is_err() {
+        ca = authority.certificate(now)?;
+        stored::write(&published, ca.as_bytes(), PUBLIC)?;
+    }
+    let issuing = Issuing {
+        authority,
+        ca,
+        names,
+        now,
+    };
+    issuing.server("Larder gateway", &folder.gateway_pem())?;
+    issuing.server("Larder console", &folder.console_pem())
+}
+
+/// The key is written before the certificate. A certificate alone therefore means that a key was
+/// lost, and replacing it unasked would lock every client out.
+fn load_authority(folder: &StateFolder) -> Result<Authority, Error> {
+    let path = folder.ca_key();
+    if !path.exists() && !folder.ca_certificate().exists() {
+        let authority = Authority::generate()?;
+        stored::write(&path, authority.key_pem().as_bytes(), PRIVATE)?;
+        return Ok(authority);
+    }
+    let loaded = match fs::read_to_string(&path).map(Zeroizing::new) {
+        Ok(pem) => Authority::from_key_pem(&pem).map_err(|error| error.to_string()),
+        Err(error) => Err(error.to_string()),
+    };
+    loaded.map_err(|cause| Error::AuthorityKey { path, cause })
+}
+
+struct Issuing {
+    authority: Authority,
+    /// The authority's certificate, as PEM.
+    ca: String,
+    names: BTreeSet<String>,
+    now: OffsetDateTime,
+}
+
+impl Issuing {
+    /// Keeps the file at `path` if it is sound, for the same names and far from its end.
+    fn server(&self, title: &str, path: &Path) -> Result<CertifiedKey, Error> {
+        // PEM allows text outside its blocks.
+        let names = Vec::from_iter(self.names.iter().map(String::as_str)).join(" ");
+        let heading = format!("# Format 1. Issued by Larder for: {names}\n");
+        let pem = Zeroizing::new(fs::read_to_string(path).unwrap_or_default());
+        if pem.starts_with(&heading)
+            && check(&pem, &self.ca, self.now + RENEW_WITHIN).is_ok()
+            && let Ok(identity) = check(&pem, &self.ca, self.now)
+        {
+            return Ok(identity);
+        }
+        let issued = self.authority.issue_server(title, &self.names, self.now)?;
+        let pem = Zeroizing::new(heading + &issued);
+        stored::write(path, pem.as_bytes(), PRIVATE)?;
+        tracing::info!(names, "issued a certificate for the {title}");
+        check(&pem, &self.ca, self.now)
+    }
+}
+
+/// Loads a certificate and its key, if a client that trusts `ca` would accept them at `time`.
+fn check(pem: &str, ca: &str, time: OffsetDateTime) -> Result<CertifiedKey, Error> {
+    let provider = default_provider();
+    let mut roots = RootCertStore::empty();
+    roots.add(CertificateDer::from_pem_slice(ca.as_bytes())?)?;
+    let certificate = CertificateDer::from_pem_slice(pem.as_bytes())?;
+    verify_server_cert_signed_by_trust_anchor(
+        &ParsedCertificate::try_from(&certificate)?,
+        &roots,
+        &[],
+        UnixTime::since_unix_epoch((time - OffsetDateTime::UNIX_EPOCH).unsigned_abs()),
+        provider.signature_verification_algorithms.all,
+    )?;
+    let key = PrivateKeyDer::from_pem_slice(pem.as_bytes())?;
+    Ok(CertifiedKey::from_der(vec![certificate], key, &provider)?)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    struct Fixture {
+        folder: StateFolder,
+        _dir: tempfile::TempDir,
+    }
+
+    impl Fixture {
+        fn new() -> Self {
+            let _dir = tempfile::tempdir().unwrap();
+            let folder = StateFolder::create(&_dir).unwrap();
+            Self { folder, _dir }
+        }
+
+        /// Starts `days` from now, and gives the CA's certificate and the gateway's file.
+        fn start(&self, names: &[&str], days: i64) -> Result<(String, String), Error> {
+            let names = names.iter().map(|name| name.to_string()).collect();
+            let now = OffsetDateTime::now_utc() + Duration::days(days);
+            refresh(&self.folder, names, now)?;
+            let read = |path| fs::read_to_string(path).unwrap();
+            let folder = &self.folder;
+            Ok((read(folder.ca_certificate()), read(folder.gateway_pem())))
+        }
+    }
+
+    #[test]
+    fn a_certificate_is_kept_until_it_nears_its_end_or_the_names_change() {
+        let fixture = Fixture::new();
+        let (ca, mut last) = fixture.start(&["a"], 0).unwrap();
+        for (names, days, reissued) in [
+            (&["a"][..], 400, false),
+            (&["a"], 500, true),
+            (&["a", "::1"], 500, true),
+            (&["a"], 500, true),
+            (&["a"], 501, false),
+            // The clock was ahead, and has been put right.
+            (&["a"], 0, true),
+        ] {
+            let (same_ca, pem) = fixture.start(names, days).unwrap();
+            assert_eq!(same_ca, ca);
+            assert_eq!(pem != last, reissued, "{names:?} after {days} days");
+            last = pem;
+        }
+    }
+
+    #[test]
+    fn damaged_files_are_made_again_and_the_clients_ca_stays_good() {
+        let fixture = Fixture::new();
+        let (clients_ca, pem) = fixture.start(&["a"], 0).unwrap();
+        fs::write(fixture.folder.ca_certificate(), "").unwrap();
+        fs::write(fixture.folder.gateway_pem(), &pem[..pem.len() - 60]).unwrap();
+        let (published, pem) = fixture.start(&["a"], 0).unwrap();
+        for ca in [clients_ca, published] {
+            check(&pem, &ca, OffsetDateTime::now_utc()).unwrap();
+        }
+    }
+
+    #[test]
+    fn a_lost_key_is_replaced_only_when_asked() {
+        let fixture = Fixture::new();
+        let (old_ca, _) = fixture.start(&["a"], 0).unwrap();
+        fs::remove_file(fixture.folder.ca_key()).unwrap();
+        let refusal = fixture.start(&["a"], 0).unwrap_err();
+        assert!(refusal.to_string().contains("restore it"), "{refusal}");
+
+        fs::remove_file(fixture.folder.ca_certificate()).unwrap();
+        let (new_ca, pem) = fixture.start(&["a"], 0).unwrap();
+        assert!(check(&pem, &new_ca, OffsetDateTime::now_utc()).is_ok());
+        assert!(check(&pem, &old_ca, OffsetDateTime::now_utc()).is_err());
+    }
+}

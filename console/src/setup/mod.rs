@@ -1,0 +1,12 @@
+//! What a start prepares before it serves.
+//!
+//! Each step looks at what is there and supplies what is missing, and each file is replaced in
+//! one piece. So the first start is like any other, and may be killed at any point.
+
+mod authority;
+pub mod certificates;
+pub mod credentials;
+mod names;
+mod welcome;
+
+pub use welcome::Welcome;

@@ -1,0 +1,105 @@
+//! The SQLite database. No other process opens it.
+
+mod desired;
+mod logins;
+mod tenants;
+#[cfg(test)]
+mod tests;
+mod tokens;
+
+use std::fs::OpenOptions;
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::Path;
+
+use serde::Serialize;
+use serde::de::{DeserializeOwned, IntoDeserializer};
+use sqlx::migrate::{MigrateError, Migrator};
+use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
+use sqlx::{ConnectOptions, Sqlite, SqlitePool};
+
+pub use desired::Desired;
+pub use tokens::TokenDetails;
+
+static MIGRATIONS: Migrator = sqlx::migrate!("../migrations");
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(
+        "a newer Larder wrote it (schema {0}): run that version, \
+         or restore a copy of the state folder from before the upgrade"
+    )]
+    Newer(i64),
+    #[error(transparent)]
+    Migration(MigrateError),
+    #[error(transparent)]
+    Sql(#[from] sqlx::Error),
+    #[error(transparent)]
+    Io(#[from] std::io::Error),
+}
+
+pub struct Store {
+    pool: SqlitePool,
+}
+
+/// All access goes through one of these. Dropping it undoes what was not committed.
+pub struct Transaction(sqlx::Transaction<'static, Sqlite>);
+
+impl Store {
+    /// Opens or creates the database, and brings its schema up to date.
+    pub async fn open(path: &Path) -> Result<Self, Error> {
+        // Made here for its mode, which SQLite copies to the files that it keeps beside it.
+        let mut private = OpenOptions::new();
+        private.create(true).append(true).mode(0o600).open(path)?;
+
+        let options = SqliteConnectOptions::new()
+            .filename(path)
+            .journal_mode(SqliteJournalMode::Wal)
+            // A revocation that was acknowledged must outlive a power cut.
+            .synchronous(SqliteSynchronous::Full)
+            .foreign_keys(true)
+            .disable_statement_logging();
+        // Each connection costs a thread, and with one no transaction ever meets another's lock.
+        let pool = SqlitePoolOptions::new()
+            .max_connections(1)
+            .idle_timeout(None)
+            .max_lifetime(None)
+            .connect_with(options)
+            .await?;
+        match MIGRATIONS.run(&pool).await {
+            Ok(()) => Ok(Self { pool }),
+            Err(MigrateError::VersionMissing(version)) => Err(Error::Newer(version)),
+            Err(other) => Err(Error::Migration(other)),
+        }
+    }
+
+    /// Waits for the transaction before it to end, for at most the pool's 30 seconds.
+    pub async fn begin(&self) -> Result<Transaction, Error> {
+        Ok(Transaction(self.pool.begin().await?))
+    }
+
+    /// Waits for open transactions, and folds the write-ahead log into the database.
+    pub async fn close(&self) {
+        self.pool.close().await;
+    }
+}
+
+/// SQLite's integers are signed. Every number is bounded well below 2^63 before it gets here.
+fn signed(number: u64) -> i64 {
+    i64::try_from(number).unwrap_or(i64::MAX)
+}
+
+/// A choice is stored as the word that the API uses for it.
+fn to_word(choice: impl Serialize) -> Result<String, sqlx::Error> {
+    serde_json::to_value(choice)
+        .and_then(serde_json::from_value)
+        .map_err(|error| sqlx::Error::Encode(error.into()))
+}
+
+fn from_word<T: DeserializeOwned>(word: &str) -> Result<T, sqlx::Error> {
+    T::deserialize(word.into_deserializer())
+        .map_err(|error: serde::de::value::Error| sqlx::Error::Decode(error.into()))
+}
+
+fn to_hash(bytes: &[u8]) -> Result<[u8; 32], sqlx::Error> {
+    <[u8; 32]>::try_from(bytes).map_err(|error| sqlx::Error::Decode(error.into()))
+}

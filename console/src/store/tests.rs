@@ -1,0 +1,95 @@
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
+use std::path::PathBuf;
+
+use larder_link::ids::{Revision, TenantId};
+use larder_link::state::{OverRate, Scope};
+use larder_link::token::Token;
+use sqlx::Connection;
+use sqlx::sqlite::SqliteConnection;
+use tempfile::TempDir;
+
+use super::*;
+use crate::tenant::TenantConfig;
+
+/// A dump of a database that the first version made, with the two tokens below.
+const SCHEMA_1: &str = include_str!("../../fixtures/schema-1.sql");
+const API_TOKEN: &str = "@API@";
+const SHOP_TOKEN: &str = "@SHOP@";
+
+async fn database_from(sql: &str) -> (TempDir, PathBuf) {
+    let folder = TempDir::new().unwrap();
+    let path = folder.path().join("test.db");
+    let options = SqliteConnectOptions::new().filename(&path);
+    let options = options.create_if_missing(true);
+    let mut connection = SqliteConnection::connect_with(&options).await.unwrap();
+    sqlx::raw_sql(sql).execute(&mut connection).await.unwrap();
+    connection.close().await.unwrap();
+    (folder, path)
+}
+
+#[tokio::test]
+async fn a_database_of_schema_1_opens_with_everything_in_it() {
+    let (_folder, path) = database_from(SCHEMA_1).await;
+    let store = Store::open(&path).await.unwrap();
+    let mut transaction = store.begin().await.unwrap();
+    assert!(transaction.welcomed().await.unwrap());
+    let api_token = API_TOKEN.parse().unwrap();
+    assert!(transaction.is_api_token(&api_token).await.unwrap());
+
+    let shop = transaction.tenant("shop").await.unwrap().unwrap();
+    let expected = TenantConfig {
+        enabled: false,
+        memory_limit: Some(64 << 20),
+        memory_reserved: 8 << 20,
+        disk_limit: Some(1 << 30),
+        ops_per_second: Some(1000),
+        bytes_per_second: Some(2 << 20),
+        over_rate: OverRate::Reject,
+        max_connections: Some(50),
+        weight: 3,
+        backend: "slab".into(),
+        policy: "lrc".into(),
+        default_ttl: Some(600),
+    };
+    assert_eq!(shop.config, expected);
+
+    let gateway = transaction.commit().await.unwrap().for_gateway();
+    assert!(gateway.revision > Revision(1));
+    let record = &gateway.tenants[1].tokens[0];
+    assert!(SHOP_TOKEN.parse::<Token>().unwrap().matches(&record.hash));
+    assert_eq!(record.scope, Scope::ReadOnly);
+    assert!(record.expires.is_some());
+}
+
+#[tokio::test]
+async fn a_database_from_a_newer_version_is_refused() {
+    let later = "INSERT INTO _sqlx_migrations VALUES (9999, 'later', '', TRUE, x'00', 0);";
+    let (_folder, path) = database_from(&format!("{SCHEMA_1}{later}")).await;
+    let error = Store::open(&path).await.err().unwrap();
+    assert!(error.to_string().contains("a newer Larder wrote it"));
+}
+
+#[tokio::test]
+async fn a_deleted_tenant_leaves_neither_its_id_nor_its_tokens() {
+    let (_folder, path) = database_from(SCHEMA_1).await;
+    let store = Store::open(&path).await.unwrap();
+    let mut transaction = store.begin().await.unwrap();
+    let old = transaction.tenant("shop").await.unwrap().unwrap();
+    transaction.delete_tenant(old.id).await.unwrap();
+    assert_eq!(transaction.tokens(old.id).await.unwrap(), []);
+
+    let name = "shop".parse().unwrap();
+    let new = transaction.insert_tenant(&name, old.config).await.unwrap();
+    assert_eq!(new.id, TenantId(old.id.0 + 1));
+}
+
+#[tokio::test]
+async fn only_the_owner_can_read_a_new_database_and_its_log() {
+    let folder = TempDir::new().unwrap();
+    let _store = Store::open(&folder.path().join("new.db")).await.unwrap();
+    for file in ["new.db", "new.db-wal", "new.db-shm"] {
+        let metadata = fs::metadata(folder.path().join(file)).unwrap();
+        assert_eq!(metadata.permissions().mode() & 0o777, 0o600, "{file}");
+    }
+}

@@ -1,0 +1,111 @@
+//! What all workers share about one tenant.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+
+use larder_engine::internal as engine;
+use larder_link::ids::TenantId;
+use larder_link::state::DataplaneTenant;
+use parking_lot::RwLock;
+
+use crate::clients::Clients;
+
+pub struct Tenant {
+    pub id: TenantId,
+    /// Its keys.
+    pub cache: engine::Tenant,
+    pub clients: Clients,
+    desired: RwLock<Arc<DataplaneTenant>>,
+    /// A copy of the desired value that every write reads. Zero is none.
+    default_ttl_millis: AtomicU64,
+    meters: Box<[Meter]>,
+}
+
+/// A tenant's counters over all workers, since the dataplane started.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Totals {
+    pub connections: u64,
+    pub commands: u64,
+    pub input_bytes: u64,
+    pub output_bytes: u64,
+}
+
+impl Tenant {
+    pub fn new(desired: DataplaneTenant, cache: engine::Tenant, workers: usize) -> Self {
+        Self {
+            id: desired.id,
+            cache,
+            clients: Clients::default(),
+            default_ttl_millis: AtomicU64::new(default_ttl_millis(&desired)),
+            desired: RwLock::new(Arc::new(desired)),
+            meters: (0..workers).map(|_| Meter::default()).collect(),
+        }
+    }
+
+    /// Its name and quotas, as the console last sent them. This takes a lock: not for every request.
+    pub fn desired(&self) -> Arc<DataplaneTenant> {
+        Arc::clone(&self.desired.read())
+    }
+
+    pub fn set_desired(&self, desired: DataplaneTenant) {
+        self.default_ttl_millis
+            .store(default_ttl_millis(&desired), Relaxed);
+        *self.desired.write() = Arc::new(desired);
+    }
+
+    /// The time to live of an item that is stored without one.
+    #[inline]
+    pub fn default_ttl_millis(&self) -> Option<u64> {
+        Some(self.default_ttl_millis.load(Relaxed)).filter(|&millis| millis != 0)
+    }
+
+    /// The counters that one worker, and no other thread, adds to.
+    #[inline]
+    pub fn meter(&self, worker: usize) -> &Meter {
+        &self.meters[worker]
+    }
+
+    /// Turns that are still going on are not in it.
+    pub fn totals(&self) -> Totals {
+        let sum = |counter: fn(&Meter) -> &Counter| -> u64 {
+            self.meters.iter().map(|meter| counter(meter).get()).sum()
+        };
+        Totals {
+            connections: sum(|meter| &meter.connections),
+            commands: sum(|meter| &meter.commands),
+            input_bytes: sum(|meter| &meter.input_bytes),
+            output_bytes: sum(|meter| &meter.output_bytes),
+        }
+    }
+}
+
+fn default_ttl_millis(desired: &DataplaneTenant) -> u64 {
+    desired.default_ttl.unwrap_or(0).saturating_mul(1000)
+}
+
+/// One worker's part of the [`Totals`], on cache lines of its own.
+#[derive(Default)]
+#[repr(align(128))]
+pub struct Meter {
+    pub connections: Counter,
+    pub commands: Counter,
+    pub input_bytes: Counter,
+    pub output_bytes: Counter,
+}
+
+/// A count with a single writer, which therefore needs no locked instruction.
+#[derive(Default)]
+pub struct Counter(AtomicU64);
+
+impl Counter {
+    #[inline]
+    pub fn add(&self, amount: u64) {
+        self.0.store(self.get() + amount, Relaxed);
+    }
+
+    #[inline]
+    fn get(&self) -> u64 {
+        self.0.load(Relaxed)
+    }
+}

@@ -1,5 +1,6 @@
 //! Logs on standard error, one line an event, as text or JSON.
 
+use std::backtrace::{Backtrace, BacktraceStatus};
 use std::fmt::{self, Write};
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
@@ -17,10 +18,20 @@ use tracing_subscriber::registry::LookupSpan;
 use crate::folder::Role;
 use crate::settings::{Log, LogFormat, Settings};
 
-/// Starts logging for this process. Only the first call has an effect.
+/// Starts logging for this process, panics included. Only the first call has an effect.
 pub fn init(settings: &Settings, role: Role) {
     let subscriber = subscriber(&settings.log, role, std::io::stderr);
-    let _ = tracing::subscriber::set_global_default(subscriber);
+    let installed = tracing::subscriber::set_global_default(subscriber).is_ok();
+    if installed && settings.log.level != LevelFilter::OFF {
+        std::panic::set_hook(Box::new(|panic| {
+            let backtrace = Backtrace::capture();
+            let captured = backtrace.status() == BacktraceStatus::Captured;
+            tracing::error!(
+                backtrace = captured.then(|| backtrace.to_string()),
+                "{panic}"
+            );
+        }));
+    }
 }
 
 fn subscriber<W>(log: &Log, role: Role, writer: W) -> impl Subscriber + use<W>
@@ -161,5 +172,58 @@ impl Limiter {
             return None;
         }
         Some(self.suppressed.swap(0, Relaxed))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const FORGERY: &str = "x\n2030-01-01 ERROR forged\r\x1b[2J\u{85}\u{2028}";
+
+    fn logged(format: LogFormat) -> String {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let log = Log {
+            format,
+            level: LevelFilter::WARN,
+        };
+        let subscriber = subscriber(&log, Role::Gateway, file.reopen().unwrap());
+        tracing::subscriber::with_default(subscriber, || {
+            let _span = tracing::info_span!("connection", id = 7, tenant = %FORGERY).entered();
+            tracing::info!("below the level");
+            tracing::warn!(user = %FORGERY, "refused {FORGERY}");
+        });
+        let text = std::fs::read_to_string(file).unwrap();
+        let line = text.strip_suffix('\n').unwrap();
+        assert!(
+            !line.contains(|c: char| c.is_control() || c == '\u{2028}'),
+            "{line:?}"
+        );
+        line.to_owned()
+    }
+
+    #[test]
+    fn a_text_event_is_one_line_with_its_role_and_span() {
+        let line = logged(LogFormat::Text);
+        assert!(
+            line.contains(r" gateway     WARN connection{id=7 tenant=x\n2030"),
+            "{line}"
+        );
+    }
+
+    #[test]
+    fn a_json_event_is_one_line_that_keeps_the_text() {
+        let event: serde_json::Value = serde_json::from_str(&logged(LogFormat::Json)).unwrap();
+        assert_eq!(event["role"], "gateway");
+        assert_eq!(event["user"], FORGERY);
+        assert_eq!(event["spans"][0]["tenant"], FORGERY);
+    }
+
+    #[test]
+    fn the_limiter_admits_a_burst_and_counts_the_rest() {
+        let limiter = Limiter::new();
+        assert_eq!((0..25).filter_map(|_| limiter.admit_at(5)).count(), 10);
+        assert_eq!(limiter.admit_at(6), Some(15));
+        assert_eq!(limiter.admit_at(6), Some(0));
     }
 }

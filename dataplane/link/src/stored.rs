@@ -94,3 +94,52 @@ pub enum StoredError {
     #[error("{} has format {format}, and this version reads up to {FORMAT}; run a newer Larder", path.display())]
     Newer { path: PathBuf, format: u32 },
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::ids::Revision;
+    use crate::state::DataplaneState;
+
+    const FORMAT_1: &str = r#"{"format":1,"revision":7,"tenants":[]}"#;
+
+    #[test]
+    fn format_1_is_written_and_read() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("state.json");
+        assert_eq!(load::<DataplaneState>(&path).unwrap(), None);
+
+        let state = DataplaneState {
+            revision: Revision(7),
+            tenants: Vec::new(),
+        };
+        write(&path, b"older and readable by all", PUBLIC).unwrap();
+        save(&path, &state).unwrap();
+        assert_eq!(fs::read_to_string(&path).unwrap(), FORMAT_1);
+        assert_eq!(
+            fs::metadata(&path).unwrap().permissions().mode() & 0o777,
+            PRIVATE
+        );
+        assert_eq!(fs::read_dir(&folder).unwrap().count(), 1);
+        assert_eq!(load(&path).unwrap(), Some(state));
+    }
+
+    #[test]
+    fn a_newer_format_is_told_from_damage() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let error_for = |json: &str| {
+            fs::write(&file, json).unwrap();
+            load::<DataplaneState>(file.path()).unwrap_err()
+        };
+        assert!(matches!(
+            error_for(r#"{"format":2}"#),
+            StoredError::Newer { format: 2, .. }
+        ));
+        for length in 0..FORMAT_1.len() {
+            assert!(matches!(
+                error_for(&FORMAT_1[..length]),
+                StoredError::Damaged { .. }
+            ));
+        }
+    }
+}

@@ -20,9 +20,10 @@ pub fn parse_size(text: &str) -> Result<u64, UnitError> {
     if let Ok(bytes) = text.parse() {
         return Ok(bytes);
     }
+    let has_unit = text.ends_with(char::is_alphabetic);
     match text.parse() {
         // The parser saturates where it overflows.
-        Ok(ByteSize(bytes)) if bytes < u64::MAX => Ok(bytes),
+        Ok(ByteSize(bytes)) if has_unit && bytes < u64::MAX => Ok(bytes),
         _ => Err(UnitError::Size),
     }
 }

@@ -1,1 +1,64 @@
-fn main() {}
+//! The `larder` binary: the command line, and the supervisor of the three server processes.
+
+#![forbid(unsafe_code)]
+
+mod options;
+mod ports;
+mod role;
+mod supervisor;
+
+use std::fmt::Display;
+use std::io::Write;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use larder_link::folder::Role;
+use larder_link::logging::Escaped;
+
+use crate::options::ServerOptions;
+use crate::role::RoleOptions;
+
+/// A multi-tenant cache server that speaks Redis's protocol over TLS.
+#[derive(Parser)]
+#[command(name = "larder", version)]
+struct CommandLine {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the whole server: gateway, dataplane and console
+    Up(ServerOptions),
+    /// Run only the gateway, which does TLS handshakes and checks logins
+    Gateway(RoleOptions),
+    /// Run only the dataplane, which holds the cache and serves connections
+    Dataplane(RoleOptions),
+    /// Run only the console, which keeps tenants and tokens and serves the REST API
+    Console(RoleOptions),
+}
+
+fn main() -> ExitCode {
+    match CommandLine::parse().command {
+        Command::Up(options) => supervisor::run(&options).unwrap_or_else(fail),
+        Command::Gateway(options) => finish(role::run(Role::Gateway, &options, larder_gateway::run)),
+        Command::Dataplane(options) => finish(role::run(Role::Dataplane, &options, larder_server::run)),
+        Command::Console(options) => finish(role::run(Role::Console, &options, larder_console::run)),
+    }
+}
+
+fn finish(outcome: Result<(), impl Display>) -> ExitCode {
+    outcome.map_or_else(fail, |()| ExitCode::SUCCESS)
+}
+
+/// Reports a failure in one line: in the log if this process keeps one.
+fn fail(error: impl Display) -> ExitCode {
+    let message = error.to_string();
+    if tracing::enabled!(tracing::Level::ERROR) {
+        tracing::error!("{message}");
+    } else {
+        // With standard error closed, the exit status is all that is left to say it.
+        let _ = writeln!(std::io::stderr(), "larder: {}", Escaped(&message));
+    }
+    ExitCode::FAILURE
+}

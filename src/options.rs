@@ -1,0 +1,52 @@
+//! The options of every command that runs a server process.
+
+use std::fmt::Write;
+use std::path::PathBuf;
+
+use larder_link::folder::DEFAULT_DIR;
+use larder_link::settings::{KEYS, Settings, SettingsError, Support};
+
+#[derive(clap::Args)]
+#[command(after_long_help = settings_help())]
+pub struct ServerOptions {
+    /// The state folder, made if it is missing
+    #[arg(long, env = "LARDER_DIR", default_value = DEFAULT_DIR)]
+    pub dir: PathBuf,
+    /// A TOML file of settings
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// One setting, which wins over the file and the environment; --help lists them
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+}
+
+impl ServerOptions {
+    pub fn settings(&self) -> Result<Settings, SettingsError> {
+        Settings::load(self.config.as_deref(), &self.set)
+    }
+}
+
+/// Logs each setting that the user chose in vain.
+pub fn warn_of_ignored(settings: &Settings) {
+    for key in settings.ignored() {
+        match key.support {
+            Support::ReservedValue(value) => tracing::warn!(
+                "this version does not act on {}={value}, and uses {}",
+                key.name,
+                key.default
+            ),
+            _ => tracing::warn!("this version does not act on {}", key.name),
+        }
+    }
+}
+
+fn settings_help() -> String {
+    let mut help = String::from(
+        "Settings, with their defaults (later wins: --config, LARDER_SECTION__KEY, --set):\n",
+    );
+    for key in KEYS.iter().filter(|key| key.support != Support::Reserved) {
+        let meaning = key.help().replace('`', "");
+        let _ = writeln!(help, "  {}={}\n          {meaning}", key.name, key.default);
+    }
+    help
+}

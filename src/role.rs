@@ -1,0 +1,101 @@
+//! Prepares this process to be the gateway, the dataplane or the console, and runs it.
+
+use std::time::{Duration, Instant};
+use std::{io, thread};
+
+use larder_link::folder::{FolderError, Role, RoleLock, StateFolder};
+use larder_link::logging;
+use larder_link::settings::{Settings, SettingsError};
+use nix::sys::prctl;
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
+use nix::sys::signal::{SigSet, Signal};
+use nix::unistd::getppid;
+
+use crate::options::{ServerOptions, warn_of_ignored};
+use crate::ports::{self, PortError};
+
+/// A process that was killed a moment ago holds its lock until the kernel has torn it down.
+pub const LOCK_PATIENCE: Duration = Duration::from_millis(500);
+
+#[derive(clap::Args)]
+pub struct RoleOptions {
+    #[command(flatten)]
+    server: ServerOptions,
+    /// Internal: the process id of the `larder up` that sends the settings on standard input
+    #[arg(long, hide = true)]
+    supervisor: Option<i32>,
+}
+
+/// Returns once `serve` has drained, or with the reason why it could not go on.
+pub fn run<E: std::error::Error>(
+    role: Role,
+    options: &RoleOptions,
+    serve: impl FnOnce(&Settings, &StateFolder) -> Result<(), E>,
+) -> Result<(), RoleError> {
+    let settings = match options.supervisor {
+        Some(supervisor) => join(supervisor)?,
+        None => options.server.settings()?,
+    };
+    logging::init(&settings, role);
+    let folder = StateFolder::create(&options.server.dir)?;
+    let _lock = lock(&folder, role, LOCK_PATIENCE)?;
+    if options.supervisor.is_none() {
+        ports::check(&settings, &[role])?;
+        warn_of_ignored(&settings);
+    }
+    if let Err(error) = raise_descriptor_limit() {
+        tracing::warn!(%error, "cannot raise the limit on open files, which bounds connections");
+    }
+    serve(&settings, &folder).map_err(|error| RoleError::Failed(error.to_string()))
+}
+
+/// Claims a role, waiting up to `patience` for its holder to end.
+pub fn lock(folder: &StateFolder, role: Role, patience: Duration) -> Result<RoleLock, FolderError> {
+    let deadline = Instant::now() + patience;
+    loop {
+        match folder.lock(role) {
+            Err(FolderError::InUse { .. }) if Instant::now() < deadline => {
+                thread::sleep(Duration::from_millis(10));
+            }
+            outcome => return outcome,
+        }
+    }
+}
+
+/// Ties this process's life to the supervisor's, and takes its settings.
+///
+/// They are not read afresh, so a settings file that has since changed cannot set one
+/// restarted process at odds with the others.
+fn join(supervisor: i32) -> Result<Settings, RoleError> {
+    prctl::set_pdeathsig(Signal::SIGTERM).map_err(io::Error::from)?;
+    if getppid().as_raw() != supervisor {
+        return Err(io::Error::other("it has ended").into());
+    }
+    // Started through /proc/self/exe, the process would be listed as `exe`.
+    prctl::set_name(c"larder").map_err(io::Error::from)?;
+    // Outside the terminal's foreground group, `stty tostop` would stop it at its first log line.
+    SigSet::from(Signal::SIGTTOU)
+        .thread_block()
+        .map_err(io::Error::from)?;
+    let choices = serde_json::from_reader(io::stdin().lock()).map_err(io::Error::from)?;
+    Ok(Settings::from_choices(choices)?)
+}
+
+fn raise_descriptor_limit() -> nix::Result<()> {
+    let (_, hard) = getrlimit(Resource::RLIMIT_NOFILE)?;
+    setrlimit(Resource::RLIMIT_NOFILE, hard, hard)
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum RoleError {
+    #[error(transparent)]
+    Settings(#[from] SettingsError),
+    #[error(transparent)]
+    Folder(#[from] FolderError),
+    #[error(transparent)]
+    Port(#[from] PortError),
+    #[error("cannot join the supervisor: {0}")]
+    Supervisor(#[from] io::Error),
+    #[error("{0}")]
+    Failed(String),
+}

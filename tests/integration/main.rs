@@ -1,0 +1,13 @@
+//! The integration suite: real `larder` processes, driven as users drive them.
+//!
+//! It is one binary, so that it links once. `LARDER_TEST_IO` chooses the I/O mode; see [`support::IoMode`].
+
+#![forbid(unsafe_code)]
+
+mod support;
+
+mod logs;
+mod restarts;
+mod settings_docs;
+mod shutdown;
+mod startup;

@@ -1,0 +1,114 @@
+//! A client for the console's HTTPS port.
+
+use std::fs;
+
+use serde_json::Value;
+use ureq::Agent;
+use ureq::http::{HeaderMap, Request};
+use ureq::tls::{Certificate, RootCerts, TlsConfig};
+
+use super::{Larder, PATIENCE};
+
+/// Paths are whole, such as `/api/v1/tenants` or `/health`.
+pub struct Api {
+    /// The bearer token to send; at first the admin's.
+    pub token: Option<String>,
+    agent: Agent,
+    origin: String,
+}
+
+#[derive(Debug)]
+pub struct Response {
+    pub status: u16,
+    pub headers: HeaderMap,
+    pub body: String,
+}
+
+impl Api {
+    /// `None` until the console has written the CA's certificate and the admin's token.
+    pub(super) fn open(larder: &Larder) -> Option<Self> {
+        let ca = Certificate::from_pem(&fs::read(larder.ca_path()).ok()?).unwrap();
+        let token = fs::read_to_string(larder.dir.join("admin.token")).ok()?;
+        let tls = TlsConfig::builder()
+            .unversioned_rustls_crypto_provider(
+                rustls::crypto::aws_lc_rs::default_provider().into(),
+            )
+            .root_certs(RootCerts::new_with_certs(&[ca]));
+        let config = Agent::config_builder()
+            .tls_config(tls.build())
+            .proxy(None)
+            .http_status_as_error(false)
+            .timeout_global(Some(PATIENCE));
+        Some(Self {
+            token: Some(token.trim().to_owned()),
+            agent: config.build().into(),
+            origin: format!("https://{}", larder.console_address()),
+        })
+    }
+
+    pub fn get(&self, path: &str) -> Response {
+        self.send("GET", path, b"").unwrap()
+    }
+
+    pub fn post(&self, path: &str, body: Value) -> Response {
+        self.send("POST", path, body.to_string().as_bytes())
+            .unwrap()
+    }
+
+    pub fn patch(&self, path: &str, body: Value) -> Response {
+        self.send("PATCH", path, body.to_string().as_bytes())
+            .unwrap()
+    }
+
+    pub fn delete(&self, path: &str) -> Response {
+        self.send("DELETE", path, b"").unwrap()
+    }
+
+    pub fn is_ready(&self) -> bool {
+        self.send("GET", "/ready", b"")
+            .is_ok_and(|response| response.status == 200)
+    }
+
+    /// Sends any bytes, labelled as JSON.
+    pub fn send(&self, method: &str, path: &str, body: &[u8]) -> Result<Response, ureq::Error> {
+        let mut request = Request::builder()
+            .method(method)
+            .uri(format!("{}{path}", self.origin));
+        if let Some(token) = &self.token {
+            request = request.header("Authorization", format!("Bearer {token}"));
+        }
+        let response = if matches!(method, "POST" | "PATCH" | "PUT") {
+            self.agent.run(
+                request
+                    .header("Content-Type", "application/json")
+                    .body(body)?,
+            )?
+        } else {
+            self.agent.run(request.body(())?)?
+        };
+        let (head, mut body) = response.into_parts();
+        Ok(Response {
+            status: head.status.as_u16(),
+            headers: head.headers,
+            body: body.read_to_string()?,
+        })
+    }
+}
+
+impl Response {
+    #[track_caller]
+    pub fn json(&self) -> Value {
+        serde_json::from_str(&self.body).unwrap_or_else(|_| panic!("not JSON: {self:?}"))
+    }
+
+    /// The JSON of a response that must have succeeded; null if it has no body.
+    #[track_caller]
+    pub fn success(&self) -> Value {
+        assert!((200..300).contains(&self.status), "{self:?}");
+        if self.body.is_empty() {
+            Value::Null
+        } else {
+            self.json()
+        }
+    }
+}

@@ -1,0 +1,115 @@
+use std::io::{ErrorKind, Write};
+use std::thread;
+use std::time::Duration;
+
+use larder_io::Driver;
+
+use crate::harness::{Harness, LARGE, flood, pattern, reset};
+
+/// Data and end are both there before the first poll, so one event must do for both.
+pub fn data_comes_before_the_end(mut h: Harness<impl Driver>) {
+    let full = h.config.buffer_len;
+    for len in [0, 1, full - 1, full, full + 1] {
+        let (socket, peer) = h.connect();
+        flood(peer, len).join().unwrap().unwrap();
+        h.expect_stream(socket, &pattern(len));
+        h.driver.start_receiving(socket);
+    }
+    h.idle();
+}
+
+pub fn a_reset_is_an_error(mut h: Harness<impl Driver>) {
+    let (socket, peer) = h.connect();
+    h.turn(Duration::ZERO);
+    reset(peer);
+    h.until(|h| h.log(socket).end.is_some());
+    let error = h.log(socket).end.take().flatten().unwrap();
+    assert_eq!(error.kind(), ErrorKind::ConnectionReset);
+}
+
+pub fn pausing_under_a_flood_loses_nothing(mut h: Harness<impl Driver>) {
+    let (socket, peer) = h.connect();
+    let writer = flood(peer, LARGE);
+    let mut round = 0;
+    h.until(|h| {
+        round += 1;
+        for _ in 0..=round % 2 {
+            h.driver.pause_receiving(socket);
+            (0..round % 3).for_each(|_| h.turn(Duration::ZERO));
+            h.driver.start_receiving(socket);
+        }
+        h.log(socket).end.is_some()
+    });
+    h.expect_stream(socket, &pattern(LARGE));
+    writer.join().unwrap().unwrap();
+}
+
+pub fn a_paused_socket_takes_no_buffers(mut h: Harness<impl Driver>) {
+    let (socket, peer) = h.connect();
+    h.turn(Duration::ZERO);
+    h.driver.pause_receiving(socket);
+    h.turn(Duration::ZERO);
+    let writer = flood(peer, LARGE);
+    h.idle();
+    assert_eq!(h.log(socket).input.len(), 0);
+
+    h.driver.start_receiving(socket);
+    h.expect_stream(socket, &pattern(LARGE));
+    writer.join().unwrap().unwrap();
+}
+
+pub fn running_out_of_buffers_neither_loses_nor_spins(mut h: Harness<impl Driver>) {
+    let len = usize::from(h.config.buffers) * h.config.buffer_len;
+    let floods = [(); 6]
+        .map(|()| h.connect())
+        .map(|(socket, peer)| (socket, flood(peer, len)));
+    h.held = Some(Vec::new());
+    h.until(|h| h.held.as_ref().unwrap().len() == usize::from(h.config.buffers));
+    // What is left to report can end a few waits early. Spinning would end thousands.
+    assert!(h.idle() < 100);
+
+    h.held = None;
+    for (socket, writer) in floods {
+        h.expect_stream(socket, &pattern(len));
+        writer.join().unwrap().unwrap();
+    }
+}
+
+pub fn floods_do_not_starve_a_quiet_socket(mut h: Harness<impl Driver>) {
+    let floods = [(); 3].map(|()| h.connect()).map(|(socket, mut peer)| {
+        (
+            socket,
+            thread::spawn(move || while peer.write_all(&[0; 65_536]).is_ok() {}),
+        )
+    });
+    let (quiet, mut peer) = h.connect();
+    h.until(|h| {
+        floods
+            .iter()
+            .all(|(socket, _)| !h.log(*socket).input.is_empty())
+    });
+    for count in 1..=10 {
+        peer.write_all(b"x").unwrap();
+        h.until(|h| {
+            floods
+                .iter()
+                .for_each(|(socket, _)| h.log(*socket).input.clear());
+            h.log(quiet).input.len() == count
+        });
+    }
+    drop(h);
+    floods
+        .into_iter()
+        .for_each(|(_, writer)| writer.join().unwrap());
+}
+
+pub fn lent_data_outlives_the_driver(mut h: Harness<impl Driver>) {
+    let (socket, mut peer) = h.connect();
+    h.held = Some(Vec::new());
+    peer.write_all(b"kept").unwrap();
+    h.until(|h| !h.log(socket).input.is_empty());
+    let mut data = h.held.take().unwrap().remove(0);
+    drop(h);
+    data.make_ascii_uppercase();
+    assert_eq!(&*data, b"KEPT");
+}

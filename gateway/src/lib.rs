@@ -1,1 +1,103 @@
-//! Internal to Larder: TLS, logins and the handoff.
+//! The gateway admits connections: it does the TLS handshake, checks the login, and hands the
+//! socket to the dataplane for good. It relays no bytes.
+//!
+//! `listener` accepts, and `connection` tells the story of one client from there on.
+//!
+//! Internal to Larder: nothing here is a stable interface.
+
+#![forbid(unsafe_code)]
+
+mod connection;
+mod control;
+mod dataplane;
+mod directory;
+mod farewell;
+mod listener;
+mod refusal;
+mod resp;
+mod tls;
+
+use std::io;
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use larder_link::folder::{Socket, StateFolder};
+use larder_link::settings::{Limits, Settings};
+use larder_link::stored::StoredError;
+use tokio::signal::unix::{SignalKind, signal};
+
+use dataplane::Dataplane;
+use directory::Directory;
+use listener::Listener;
+
+/// Serves until SIGTERM or SIGINT, and returns once the logins in progress have ended.
+pub fn run(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
+    // One thread, so that a storm of handshakes cannot take more than one core from the workers.
+    tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()?
+        .block_on(serve(settings, folder))
+}
+
+/// Why the gateway could not start.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("listen.resp is {address}, which cannot be used: {cause}; free it or choose another")]
+    Listen {
+        address: SocketAddr,
+        cause: io::Error,
+    },
+    #[error("cannot listen for the console on {socket}: {cause}")]
+    Control { socket: Socket, cause: io::Error },
+    #[error(transparent)]
+    State(#[from] StoredError),
+    #[error("cannot start the gateway: {0}")]
+    Runtime(#[from] io::Error),
+}
+
+/// What all the gateway's tasks share.
+struct Gateway {
+    limits: Limits,
+    identity: tls::Identity,
+    directory: Directory,
+    dataplane: Dataplane,
+}
+
+async fn serve(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    let address = settings.listen.resp;
+    let mut listener = Listener::bind(address).map_err(|cause| Error::Listen { address, cause })?;
+    let gateway = Arc::new(Gateway {
+        limits: settings.limits.clone(),
+        identity: tls::Identity::new(folder.gateway_pem()),
+        directory: Directory::open(folder.gateway_state())?,
+        dataplane: Dataplane::default(),
+    });
+    let socket = folder.gateway_control();
+    let console = control::bind(&socket).map_err(|cause| Error::Control { socket, cause })?;
+
+    tokio::spawn(control::serve(console, Arc::clone(&gateway)));
+    tokio::spawn({
+        let (gateway, socket) = (Arc::clone(&gateway), folder.dataplane_handoff());
+        async move {
+            gateway
+                .dataplane
+                .keep_linked(&socket, &gateway.directory)
+                .await
+        }
+    });
+    let accept = async {
+        // Until then, clients wait in the listener's backlog.
+        gateway.identity.wait().await;
+        tracing::info!(%address, "listening for RESP over TLS");
+        listener.serve(&gateway).await;
+    };
+    tokio::select! {
+        () = accept => {}
+        _ = terminate.recv() => {}
+        _ = interrupt.recv() => {}
+    }
+    listener.drain(settings.shutdown.drain_timeout).await;
+    Ok(())
+}

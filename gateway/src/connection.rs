@@ -1,0 +1,129 @@
+//! One client's time in the gateway: handshake, login, and then the handoff or a farewell.
+
+use std::fmt::Display;
+use std::io;
+use std::net::SocketAddr;
+use std::pin::{Pin, pin};
+use std::sync::Arc;
+
+use larder_link::handoff::Handoff;
+use larder_link::ids::ConnectionId;
+use larder_link::logging::Limiter;
+use tokio::net::TcpStream;
+use tracing::Span;
+use tracing::field::Empty;
+
+use crate::refusal::Refusal;
+use crate::resp::{self, Admitted, Outcome};
+use crate::tls::{Client, Records};
+use crate::{Gateway, farewell};
+
+/// Names a connection in the log. The check of its token fills in the tenant.
+pub fn span(id: ConnectionId, peer: impl Display) -> Span {
+    tracing::info_span!("connection", %id, %peer, tenant = Empty)
+}
+
+/// Serves a connection until it is handed over or closed. `cutoff` ends its time to log in.
+pub async fn serve(
+    gateway: Arc<Gateway>,
+    id: ConnectionId,
+    socket: TcpStream,
+    peer: SocketAddr,
+    cutoff: impl Future<Output = Refusal>,
+) {
+    let mut cutoff = pin!(cutoff);
+    let Some(mut client) = handshake(&gateway, socket, cutoff.as_mut()).await else {
+        return;
+    };
+    let outcome = tokio::select! {
+        outcome = resp::log_in(&gateway, id, &mut client) => outcome,
+        refusal = cutoff => Ok(Outcome::Refused(refusal)),
+    };
+    match outcome {
+        Ok(Outcome::Admitted(admitted)) => {
+            if let Err(error) = hand_over(id, peer, client, admitted).await {
+                log_failure("the handoff", &error);
+            }
+        }
+        Ok(Outcome::Refused(refusal)) => {
+            refusal.log();
+            client.close(&resp::encode(&refusal)).await;
+        }
+        Ok(Outcome::Closing(last_reply)) => client.close(&last_reply).await,
+        Err(error) => {
+            log_failure("the login", &error);
+            client.close(&[]).await;
+        }
+    }
+}
+
+async fn handshake(
+    gateway: &Gateway,
+    socket: TcpStream,
+    mut cutoff: Pin<&mut impl Future<Output = Refusal>>,
+) -> Option<Client> {
+    let mut records = Records::new(socket);
+    let refusal = tokio::select! {
+        starts = records.starts_with_handshake() => match starts {
+            Ok(true) => None,
+            Ok(false) => Some(Refusal::NotTls),
+            // A health check that connects and leaves is not worth a line.
+            Err(_) => return None,
+        },
+        refusal = &mut cutoff => Some(refusal),
+    };
+    if let Some(refusal) = refusal {
+        refusal.log();
+        let (socket, received) = records.into_parts();
+        farewell::in_plaintext(socket, &received, &refusal).await;
+        return None;
+    }
+
+    let config = gateway.identity.config().ok()?;
+    let accepted = tokio::select! {
+        accepted = Client::accept(&config, records) => accepted,
+        refusal = cutoff => {
+            // Half a handshake cannot carry words.
+            refusal.log();
+            return None;
+        }
+    };
+    match accepted {
+        Ok(client) => Some(client),
+        Err((error, records)) => {
+            log_failure("the TLS handshake", &error);
+            farewell::close(records.into_parts().0, &[]).await;
+            None
+        }
+    }
+}
+
+/// Writes nothing to the client, even if it fails: the dataplane may have used the keys.
+async fn hand_over(
+    connection: ConnectionId,
+    peer: SocketAddr,
+    client: Client,
+    admitted: Admitted,
+) -> io::Result<()> {
+    let detached = client.detach()?;
+    let handoff = Handoff {
+        connection,
+        grant: admitted.grant,
+        peer: peer.to_string(),
+        local: detached.socket.local_addr()?.to_string(),
+        greeting: admitted.greeting,
+        tls: Some(detached.tls),
+        plaintext: admitted.pipelined,
+        ciphertext: detached.ciphertext,
+    };
+    admitted.seat.take(handoff, detached.socket.into()).await?;
+    tracing::debug!("handed over");
+    Ok(())
+}
+
+fn log_failure(step: &str, error: &io::Error) {
+    static FAILURES: Limiter = Limiter::new();
+    if let Some(suppressed) = FAILURES.admit() {
+        tracing::info!(%error, suppressed, "{step} failed");
+    }
+}

@@ -1,0 +1,58 @@
+//! Every reason for turning a client away, apart from the protocol that will carry it.
+
+use std::time::Duration;
+
+use larder_link::ids::TokenId;
+use larder_link::logging::Limiter;
+
+/// The text is for the log. Except for [`Refusal::Denied`], the client is told it too.
+#[derive(Debug, thiserror::Error)]
+pub enum Refusal {
+    #[error(transparent)]
+    Denied(#[from] Denial),
+    #[error("Larder is starting: it has not received its tenants yet; try again")]
+    NoState,
+    #[error("Larder's dataplane is not running; try again")]
+    DataplaneDown,
+    #[error("Larder's dataplane is not answering; try again")]
+    DataplaneSilent,
+    #[error("Larder's gateway is shutting down; try again")]
+    Stopping,
+    /// The dataplane's own words, as a RESP error.
+    #[error("{0}")]
+    Verdict(String),
+    #[error("no login within {0:?} (limits.login_timeout)")]
+    TooSlow(Duration),
+    #[error("too many failed logins (limits.login_attempts)")]
+    TooManyAttempts,
+    #[error("max number of clients reached: too many connections are logging in")]
+    Crowded,
+    #[error("this port speaks TLS only: turn TLS on in the client")]
+    NotTls,
+}
+
+/// What was wrong with a login. The client learns none of it, so it cannot probe for tokens.
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Denial {
+    #[error("the password does not have the form of a token")]
+    NotAToken,
+    #[error("no token has the id {0}; it may have been revoked")]
+    UnknownToken(TokenId),
+    #[error("the secret of token {0} is wrong")]
+    WrongSecret(TokenId),
+    #[error("the user is neither `default` nor the tenant of token {0}")]
+    WrongUser(TokenId),
+    #[error("token {0} has expired")]
+    Expired(TokenId),
+    #[error("the tenant of token {0} is disabled")]
+    Disabled(TokenId),
+}
+
+impl Refusal {
+    pub fn log(&self) {
+        static REFUSALS: Limiter = Limiter::new();
+        if let Some(suppressed) = REFUSALS.admit() {
+            tracing::warn!(reason = %self, suppressed, "login refused");
+        }
+    }
+}

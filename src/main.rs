@@ -2,6 +2,7 @@
 
 #![forbid(unsafe_code)]
 
+mod cli;
 mod options;
 mod ports;
 mod role;
@@ -30,6 +31,10 @@ struct CommandLine {
 enum Command {
     /// Run the whole server: gateway, dataplane and console
     Up(ServerOptions),
+    /// Make, change and inspect tenants
+    Tenant(cli::TenantCommand),
+    /// Make and revoke the tokens that a tenant's clients log in with
+    Token(cli::TokenCommand),
     /// Run only the gateway, which does TLS handshakes and checks logins
     Gateway(RoleOptions),
     /// Run only the dataplane, which holds the cache and serves connections
@@ -41,6 +46,8 @@ enum Command {
 fn main() -> ExitCode {
     match CommandLine::parse().command {
         Command::Up(options) => supervisor::run(&options).unwrap_or_else(fail),
+        Command::Tenant(command) => finish(command.run()),
+        Command::Token(command) => finish(command.run()),
         Command::Gateway(options) => finish(role::run(Role::Gateway, &options, larder_gateway::run)),
         Command::Dataplane(options) => finish(role::run(Role::Dataplane, &options, larder_server::run)),
         Command::Console(options) => finish(role::run(Role::Console, &options, larder_console::run)),

@@ -1,0 +1,156 @@
+//! `larder tenant`.
+
+use larder_console::TenantName;
+use ureq::http::{Method, StatusCode};
+
+use super::Error;
+use super::client::{self, Client};
+use super::output::{Output, confirm};
+use super::target::TargetOptions;
+use super::tenant_options::{FIELDS, TenantOptions};
+
+const COLUMNS: &[&str] = &[
+    "name",
+    "enabled",
+    "memory_limit",
+    "weight",
+    "backend",
+    "policy",
+];
+const STATS: &[&str] = &[
+    "items",
+    "memory_bytes",
+    "disk_bytes",
+    "hits",
+    "misses",
+    "evictions",
+    "expirations",
+    "commands",
+    "connections",
+    "throttled",
+];
+
+#[derive(clap::Args)]
+pub struct TenantCommand {
+    #[command(subcommand)]
+    action: Action,
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    target: TargetOptions,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// List the tenants
+    List,
+    /// Make a tenant
+    Create {
+        /// Letters, digits, '-', '_' and '.'
+        name: TenantName,
+        #[command(flatten)]
+        options: TenantOptions,
+    },
+    /// Show a tenant's fields
+    Show { name: TenantName },
+    /// Change some of a tenant's fields
+    Update {
+        name: TenantName,
+        /// Allow a change of backend, which empties the tenant
+        #[arg(long, short)]
+        yes: bool,
+        #[command(flatten)]
+        options: TenantOptions,
+    },
+    /// Delete a tenant, with its items and tokens
+    Delete(Destructive),
+    /// Delete all of a tenant's items
+    Flush(Destructive),
+    /// Show what a tenant holds, and its counters
+    Stats { name: TenantName },
+}
+
+#[derive(clap::Args)]
+struct Destructive {
+    name: TenantName,
+    /// Do not ask first
+    #[arg(long, short)]
+    yes: bool,
+}
+
+impl TenantCommand {
+    pub fn run(self) -> Result<(), Error> {
+        let (api, output) = (Client::new(self.target.resolve()?), self.output);
+        match self.action {
+            Action::List => {
+                let if_empty = "There are no tenants. Make one with: larder tenant create NAME";
+                output.table(api.list("/tenants")?, COLUMNS, if_empty)
+            }
+            Action::Create { name, options } => {
+                let mut fields = options.into_fields();
+                fields.insert("name".into(), name.as_str().into());
+                let tenant = api.send(Method::POST, "/tenants", Some(fields.into()))?;
+                output.record(&tenant, FIELDS)?;
+                output.remark(&format!(
+                    "Next, make a token with: larder token create {name}"
+                ));
+                Ok(())
+            }
+            Action::Show { name } => output.record(&api.get(&format!("/tenants/{name}"))?, FIELDS),
+            Action::Update { name, yes, options } => {
+                output.record(&update(&api, &name, options, yes)?, FIELDS)
+            }
+            Action::Delete(tenant) => {
+                let route = tenant.confirmed_route(&api, "the items, the tokens and the tenant")?;
+                api.send(Method::DELETE, &route, None)?;
+                output.done(format!("Deleted the tenant {}.", tenant.name))
+            }
+            Action::Flush(tenant) => {
+                let route = tenant.confirmed_route(&api, "all items of the tenant")?;
+                api.send(
+                    Method::POST,
+                    &format!("{route}/flush"),
+                    Some(serde_json::json!({})),
+                )?;
+                output.done(format!("Flushed the tenant {}.", tenant.name))
+            }
+            Action::Stats { name } => {
+                output.record(&api.get(&format!("/tenants/{name}/stats"))?, STATS)
+            }
+        }
+    }
+}
+
+fn update(
+    api: &Client,
+    name: &TenantName,
+    options: TenantOptions,
+    yes: bool,
+) -> Result<serde_json::Value, Error> {
+    let fields = options.into_fields();
+    if fields.is_empty() {
+        return Err(Error::NothingToChange);
+    }
+    let route = format!("/tenants/{name}?confirm={yes}");
+    match api.send(Method::PATCH, &route, Some(fields.into())) {
+        Err(client::Error::Refused {
+            status: StatusCode::CONFLICT,
+            field: Some(field),
+            ..
+        }) if field == "backend" => Err(Error::BackendUnconfirmed),
+        outcome => Ok(outcome?),
+    }
+}
+
+impl Destructive {
+    /// The tenant's route, once the user has agreed to delete `what`.
+    fn confirmed_route(&self, api: &Client, what: &str) -> Result<String, Error> {
+        let route = format!("/tenants/{}", self.name);
+        if !self.yes {
+            // Nobody is asked about a tenant that does not exist.
+            api.get(&route)?;
+            confirm(&format!("Delete {what} {}?", self.name))?;
+        }
+        Ok(route)
+    }
+}

@@ -1,7 +1,7 @@
 //! A table of sockets whose ids are not confused when a slot is reused.
 
 /// Names a socket within one driver.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct SocketId {
     index: u32,
     generation: u32,

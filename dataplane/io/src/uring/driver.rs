@@ -1,11 +1,12 @@
 //! Ties sockets, buffers and the ring together.
 
-use std::collections::VecDeque;
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 use std::mem::ManuallyDrop;
 use std::os::fd::{AsRawFd, OwnedFd};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
-use std::{io, mem};
+use std::{io, iter, mem};
 
 use io_uring::{cqueue, opcode, types::Fd};
 use nix::sys::eventfd::{EfdFlags, EventFd};
@@ -28,8 +29,10 @@ pub struct UringDriver {
     /// Freed only once the kernel is known to be done with it.
     buffers: ManuallyDrop<BufferRing>,
     sockets: Slots<Socket>,
-    /// Sockets whose receive stopped for want of a buffer, in the order of their turns.
-    starved: VecDeque<SocketId>,
+    /// Sockets whose receive stopped for want of a buffer. The one fed longest ago goes first:
+    /// a restarted receive takes all that it can, so any fixed order would starve the last.
+    starved: BinaryHeap<Reverse<(u64, SocketId)>>,
+    polls: u64,
     /// The size of the ring's file table.
     file_slots: usize,
     /// Never read: each write raises an event, and 64 bits do not fill.
@@ -53,7 +56,8 @@ impl Driver for UringDriver {
             ring,
             buffers: ManuallyDrop::new(buffers),
             sockets: Slots::new(),
-            starved: VecDeque::new(),
+            starved: BinaryHeap::new(),
+            polls: 0,
             wakes,
             waker: Waker::new(move || {
                 // This could fail only on a full counter.
@@ -123,6 +127,7 @@ impl Driver for UringDriver {
         timeout: Option<Duration>,
         completions: &mut Vec<Completion>,
     ) -> io::Result<()> {
+        self.polls += 1;
         let busy = self.feed_starved();
         self.ring
             .enter(if busy { Some(Duration::ZERO) } else { timeout })?;
@@ -152,7 +157,7 @@ impl UringDriver {
     /// that the next poll could restart.
     fn feed_starved(&mut self) -> bool {
         let on_offer = self.buffers.refill();
-        for id in self.starved.drain(..on_offer.min(self.starved.len())) {
+        for Reverse((_, id)) in iter::from_fn(|| self.starved.pop()).take(on_offer) {
             if let Some(socket) = self.sockets.get(id) {
                 socket.restart(&mut self.ring);
             }
@@ -169,7 +174,7 @@ impl UringDriver {
         let outcome = outcome(entry);
         if let (Some(mut data), &Ok(len @ 1..), false) = (buffer, &outcome, socket.closed) {
             data.truncate(len);
-            socket.fed = true;
+            socket.last_fed = self.polls;
             completions.push(Completion::Received { socket: id, data });
         }
         if cqueue::more(entry.flags()) {
@@ -182,12 +187,7 @@ impl UringDriver {
             Stop::Ended(error) => completions.push(Completion::Ended { socket: id, error }),
             Stop::Starved => {
                 self.buffers.widen();
-                // One that got nothing goes first, or a flood ahead of it would win every time.
-                if socket.fed {
-                    self.starved.push_back(id)
-                } else {
-                    self.starved.push_front(id)
-                }
+                self.starved.push(Reverse((socket.last_fed, id)));
             }
         }
     }

@@ -29,8 +29,8 @@ pub(super) struct Socket {
     /// Whether the caller wants input. `receive` follows as completions allow.
     wanted: bool,
     receive: Receive,
-    /// Whether data came since the receive was last started.
-    pub fed: bool,
+    /// The poll in which data last came.
+    pub last_fed: u64,
     /// Present exactly while a send is queued or in flight.
     outgoing: Option<Outgoing>,
     pub closed: bool,
@@ -64,7 +64,7 @@ impl Socket {
             registered,
             wanted: false,
             receive: Receive::Idle,
-            fed: false,
+            last_fed: 0,
             outgoing: None,
             closed: false,
         }
@@ -154,7 +154,7 @@ impl Socket {
     }
 
     fn arm(&mut self, ring: &mut Ring) {
-        (self.receive, self.fed) = (Receive::Armed, false);
+        self.receive = Receive::Armed;
         let (fd, flags) = self.target();
         let entry = opcode::RecvMulti::new(fd, GROUP).build().flags(flags);
         // SAFETY: the socket is not finished, so not dropped, until the receive stops. The buffers

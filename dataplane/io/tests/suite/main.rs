@@ -26,7 +26,7 @@ macro_rules! suite {
             receiving::pausing_under_a_flood_loses_nothing,
             receiving::a_paused_socket_takes_no_buffers,
             receiving::running_out_of_buffers_neither_loses_nor_spins,
-            receiving::floods_do_not_starve_a_quiet_socket,
+            receiving::sockets_take_turns_at_scarce_buffers,
             receiving::lent_data_outlives_the_driver,
             sending::a_large_send_arrives_whole_before_the_shutdown,
             sending::a_socket_has_one_send_at_a_time,

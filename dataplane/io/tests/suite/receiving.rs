@@ -1,5 +1,4 @@
 use std::io::{ErrorKind, Write};
-use std::thread;
 use std::time::Duration;
 
 use larder_io::Driver;
@@ -75,32 +74,24 @@ pub fn running_out_of_buffers_neither_loses_nor_spins(mut h: Harness<impl Driver
     }
 }
 
-pub fn floods_do_not_starve_a_quiet_socket(mut h: Harness<impl Driver>) {
-    let floods = [(); 3].map(|()| h.connect()).map(|(socket, mut peer)| {
-        (
-            socket,
-            thread::spawn(move || while peer.write_all(&[0; 65_536]).is_ok() {}),
-        )
-    });
-    let (quiet, mut peer) = h.connect();
-    h.until(|h| {
-        floods
-            .iter()
-            .all(|(socket, _)| !h.log(*socket).input.is_empty())
-    });
-    for count in 1..=10 {
-        peer.write_all(b"x").unwrap();
+pub fn sockets_take_turns_at_scarce_buffers(mut h: Harness<impl Driver>) {
+    // Small enough to wait in the kernel, so that every socket has input from the first poll on.
+    const LEN: usize = 48 << 10;
+    for count in [3, 4, 9] {
+        let pairs: Vec<_> = (0..count).map(|_| h.connect()).collect();
+        for (_, peer) in &pairs {
+            (&*peer).write_all(&[0; LEN]).unwrap();
+        }
         h.until(|h| {
-            floods
+            pairs
                 .iter()
-                .for_each(|(socket, _)| h.log(*socket).input.clear());
-            h.log(quiet).input.len() == count
+                .any(|(socket, _)| h.log(*socket).input.len() == LEN)
         });
+        for (socket, _) in pairs {
+            assert!(!h.log(socket).input.is_empty(), "one of {count} starved");
+            h.close(socket);
+        }
     }
-    drop(h);
-    floods
-        .into_iter()
-        .for_each(|(_, writer)| writer.join().unwrap());
 }
 
 pub fn lent_data_outlives_the_driver(mut h: Harness<impl Driver>) {

@@ -1,0 +1,107 @@
+"""Fills a RESP server, and measures it under redis-benchmark."""
+
+import random
+import subprocess
+import time
+from dataclasses import dataclass
+
+from . import BenchError
+from .cpu import CpuMeter
+from .process import HOST, pinned
+from .report import Round
+from .resp import connect
+from .server import Counters, Server
+
+CONNECTIONS = 50
+VALUE_BYTES = 100
+BATCH = 2000
+ROUND_SECONDS = 600
+# Counters may be published a little after the replies.
+COUNTER_SECONDS = 10
+# Logins, redis-benchmark's look at the configuration, and our reading of counters.
+OVERHEAD_COMMANDS = 2 * CONNECTIONS
+
+
+@dataclass(frozen=True)
+class Case:
+    command: str
+    depth: int
+    # Enough that the round's TLS handshakes, which are counted, hardly matter.
+    requests: int
+
+
+def fill(server: Server, keys: int) -> None:
+    """Stores each key that redis-benchmark can ask for, and reads a sample back."""
+    with connect(server.endpoint) as client:
+        for start in range(0, keys, BATCH):
+            numbers = range(start, min(start + BATCH, keys))
+            client.pipeline([(b"SET", _key(n), _value(n)) for n in numbers])
+        if (stored := int(client.call(b"DBSIZE") or 0)) != keys:
+            raise BenchError(f"{server.name} holds {stored} of {keys} keys")
+        sample = random.Random(0).sample(range(keys), min(keys, BATCH))
+        found = client.pipeline([(b"GET", _key(n)) for n in sample])
+        if found != [_value(n) for n in sample]:
+            raise BenchError(f"{server.name} does not return the values it was given")
+
+
+def _key(number: int) -> bytes:
+    return b"key:%012d" % number
+
+
+def _value(number: int) -> bytes:
+    return b"%0*d" % (VALUE_BYTES, number)
+
+
+def run_round(server: Server, case: Case, keys: int, client_cpu: int) -> Round:
+    endpoint = server.endpoint
+    options = {
+        "-h": HOST,
+        "-p": endpoint.port,
+        "--cacert": endpoint.ca_file,
+        "-a": endpoint.password,
+        "-c": CONNECTIONS,
+        "-t": case.command,
+        "-P": case.depth,
+        "-n": case.requests,
+        "-r": keys,
+        "-d": VALUE_BYTES,
+    }
+    command = ["redis-benchmark", "--tls", "--csv"]
+    command += [str(word) for option in options.items() for word in option]
+
+    before = server.counters()
+    meter, start = CpuMeter(server.child.process.pid), time.monotonic()
+    try:
+        client = subprocess.run(
+            pinned(command, client_cpu),
+            capture_output=True,
+            text=True,
+            timeout=ROUND_SECONDS,
+            check=False,
+        )
+    except subprocess.TimeoutExpired:
+        raise server.child.failure(f"took over {ROUND_SECONDS} s for a round") from None
+    wall_seconds = time.monotonic() - start
+    if client.returncode != 0:
+        raise server.child.failure(f"failed redis-benchmark: {client.stderr.strip()}")
+    cpu_seconds = meter.seconds()
+    _check_served(server, case, before)
+    return Round(case.requests, cpu_seconds, wall_seconds)
+
+
+def _check_served(server: Server, case: Case, before: Counters) -> None:
+    """The server's own counters must agree with the client, and show no miss."""
+    hits = case.requests if case.command == "get" else 0
+    most = case.requests + CONNECTIONS * case.depth + OVERHEAD_COMMANDS
+    deadline = time.monotonic() + COUNTER_SECONDS
+    while True:
+        served = server.counters().since(before)
+        enough = served.commands >= case.requests and served.hits >= hits
+        if enough or time.monotonic() > deadline:
+            break
+        time.sleep(0.2)
+    if not enough or served.misses or served.commands > most:
+        raise BenchError(
+            f"{server.name} was sent {case.requests} {case.command.upper()}s, "
+            f"but counted {served}"
+        )

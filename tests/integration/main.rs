@@ -6,8 +6,13 @@
 
 mod support;
 
+mod cli;
+mod console;
+mod handoff;
+mod login;
 mod logs;
 mod restarts;
 mod settings_docs;
 mod shutdown;
 mod startup;
+mod tls;

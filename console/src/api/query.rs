@@ -20,3 +20,16 @@ impl<S: Send + Sync> FromRequestParts<S> for Query {
         Ok(Self(Fields::new(members.collect())))
     }
 }
+
+/// Refuses every parameter. A write that ignored `?db=1` or `?scope=read-only` would do more than
+/// was asked of it.
+pub struct NoQuery;
+
+impl<S: Send + Sync> FromRequestParts<S> for NoQuery {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, Problem> {
+        let Query(query) = Query::from_request_parts(parts, state).await?;
+        query.allow_only(&[]).map(|()| Self)
+    }
+}

@@ -9,7 +9,7 @@ use serde_json::Value;
 
 use super::fields::{Fields, Parsed, text};
 use super::paging::Page;
-use super::query::Query;
+use super::query::{NoQuery, Query};
 use super::tenant_config::{self, TenantView};
 use super::{PREFIX, Path, Problem, State, written};
 use crate::store::Transaction;
@@ -29,7 +29,7 @@ pub async fn list(console: State, query: Query) -> Result<Response, Problem> {
     Ok(page.answer("/tenants", views.collect(), |tenant| &tenant.name))
 }
 
-pub async fn create(console: State, fields: Fields) -> Result<Response, Problem> {
+pub async fn create(console: State, _: NoQuery, fields: Fields) -> Result<Response, Problem> {
     let config = tenant_config::merge(&TenantConfig::default(), &fields, console.cache_memory)?;
     let name = fields.get("name", tenant_name)?;
     let name = name.ok_or_else(|| Problem::invalid("name", "a tenant needs a name"))?;
@@ -90,7 +90,11 @@ pub async fn update(
     Ok(written::with_body(StatusCode::OK, view, pending))
 }
 
-pub async fn delete(console: State, Path(name): Path<String>) -> Result<Response, Problem> {
+pub async fn delete(
+    console: State,
+    Path(name): Path<String>,
+    _: NoQuery,
+) -> Result<Response, Problem> {
     let mut change = console.store.begin().await?;
     let tenant = find(&mut change, &name).await?;
     change.delete_tenant(tenant.id).await?;
@@ -107,11 +111,10 @@ pub async fn stats(console: State, Path(name): Path<String>) -> Result<Json<Tena
 pub async fn flush(
     console: State,
     Path(name): Path<String>,
-    Query(query): Query,
+    _: NoQuery,
     fields: Fields,
 ) -> Result<StatusCode, Problem> {
     // Someone who sends `db` or `pattern` does not mean to lose everything.
-    query.allow_only(&[])?;
     fields.allow_only(&[])?;
     let tenant = find(&mut console.store.begin().await?, &name).await?;
     console.peers.flush(tenant.id).await?;

@@ -12,7 +12,7 @@ use zeroize::Zeroizing;
 
 use super::fields::{Fields, Parsed, choice, seconds, text};
 use super::paging::Page;
-use super::query::Query;
+use super::query::{NoQuery, Query};
 use super::{Path, Problem, State, tenants, written};
 use crate::store::{TokenDetails, Transaction};
 
@@ -64,11 +64,9 @@ pub async fn list(
 pub async fn create(
     console: State,
     Path(name): Path<String>,
-    Query(query): Query,
+    _: NoQuery,
     fields: Fields,
 ) -> Result<Response, Problem> {
-    // Ignoring `?scope=read-only` would hand out more than was asked for.
-    query.allow_only(&[])?;
     fields.allow_only(&["label", "scope", "expires_in"])?;
     let now = UnixMillis::now();
     let scope = fields.get("scope", choice("read-write or read-only"))?;
@@ -97,6 +95,7 @@ pub async fn create(
 pub async fn revoke(
     console: State,
     Path((name, id)): Path<(String, String)>,
+    _: NoQuery,
 ) -> Result<Response, Problem> {
     let not_found = |detail| Problem::new(StatusCode::NOT_FOUND, detail).about("id");
     let mut change = console.store.begin().await?;

@@ -8,7 +8,7 @@ use larder_link::channel::{self, asynchronous};
 use larder_link::folder::Socket;
 use larder_link::ids::Revision;
 use tokio::sync::{mpsc, oneshot, watch};
-use tokio::time::{Instant, sleep, timeout};
+use tokio::time::{Instant, MissedTickBehavior, interval_at, sleep, timeout};
 
 use super::role::Role;
 use crate::store::Desired;
@@ -16,7 +16,7 @@ use crate::store::Desired;
 const RECONNECT_EVERY: Duration = Duration::from_millis(100);
 /// A process that has been gone for this long is not just restarting: writes stop waiting for it.
 const RESTART_TIME: Duration = Duration::from_secs(2);
-/// How often a quiet process is asked for its revision, and a refused state is offered again.
+/// How often a process is asked for its revision, and a refused state is offered again.
 const CHECK_EVERY: Duration = Duration::from_secs(2);
 /// How long a state is held back for the leader's sake. A stuck leader must not delay a revocation.
 const HEAD_START: Duration = Duration::from_millis(500);
@@ -92,6 +92,8 @@ impl<R: Role> Driver<R> {
     async fn serve(&mut self) -> Result<(), channel::Error> {
         let mut link = asynchronous::open_std(self.socket.connect()?, &channel::Peers::default())?;
         self.push(&mut link).await?;
+        let mut checks = interval_at(Instant::now() + CHECK_EVERY, CHECK_EVERY);
+        checks.set_missed_tick_behavior(MissedTickBehavior::Delay);
         loop {
             tokio::select! {
                 // The state goes first, so that no call names a tenant that the process lacks.
@@ -105,13 +107,13 @@ impl<R: Role> Driver<R> {
                     unasked?;
                     return Err(io::Error::other("it sent a reply without a request").into());
                 }
+                _ = checks.tick() => self.check(&mut link).await?,
                 Some((request, caller)) = self.calls.recv() => {
                     // A caller that gave up was told so: its flush must not happen later.
                     if !caller.is_closed() {
                         let _ = caller.send(exchange::<R>(&mut link, &request).await?);
                     }
                 }
-                () = sleep(CHECK_EVERY) => self.check(&mut link).await?,
             }
         }
     }

@@ -14,8 +14,8 @@ use crate::tenant::TenantConfig;
 
 /// A dump of a database that the first version made, with the two tokens below.
 const SCHEMA_1: &str = include_str!("../../fixtures/schema-1.sql");
-const API_TOKEN: &str = "@API@";
-const SHOP_TOKEN: &str = "@SHOP@";
+const API_TOKEN: &str = "lrd_66ef3d669f8f_U8nuvPmQT6bdT3VmPOcFFsEi3HWF8UJQIoJaPoaluqo";
+const SHOP_TOKEN: &str = "lrd_1837e9558952_gitRianGINI6CqzVJVkF8yDVrfX4Nk5a7FSxzRKntT6";
 
 async fn database_from(sql: &str) -> (TempDir, PathBuf) {
     let folder = TempDir::new().unwrap();

@@ -19,7 +19,7 @@ mod resp;
 use std::thread;
 use std::time::{Duration, Instant};
 
-pub use api::Api;
+pub use api::{Api, Response};
 pub use client::Client;
 pub use io_mode::IoMode;
 pub use larder::Larder;

@@ -1,0 +1,124 @@
+//! Charges a tenant, and with it the pool, for every byte that it holds.
+
+use std::io;
+use std::sync::Arc;
+
+use super::{EXTENT, Extent, Margin, Meter, Pool};
+use crate::config::EngineConfig;
+use crate::sync::CachePadded;
+
+/// The extents, and the budget that they share with heap allocations.
+pub(crate) struct Memory {
+    pub(crate) pool: Pool,
+    pub(crate) meter: CachePadded<Meter>,
+}
+
+/// One tenant's part of the [`Memory`].
+pub(crate) struct Account {
+    pub(crate) memory: Arc<Memory>,
+    pub(crate) meter: CachePadded<Meter>,
+}
+
+/// Whose limit a charge ran into.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Shortage {
+    Tenant,
+    Pool,
+}
+
+/// Bytes that are refunded when this is dropped.
+pub(crate) struct Charge {
+    account: Arc<Account>,
+    bytes: u64,
+}
+
+impl Memory {
+    pub(crate) fn new(config: &EngineConfig) -> io::Result<Self> {
+        Ok(Self { pool: Pool::new(config)?, meter: Meter::new(config.memory).into() })
+    }
+
+    /// Hands free extents back to the system when the heap has taken over their budget.
+    pub(crate) fn make_way_for_heap(&self) {
+        self.pool.trim_to(self.meter.limit().saturating_sub(self.meter.used()));
+    }
+}
+
+impl Account {
+    pub(crate) fn new(memory: Arc<Memory>, limit: u64) -> Self {
+        Self { memory, meter: Meter::new(limit).into() }
+    }
+
+    pub(crate) fn try_charge(&self, bytes: u64, margin: Margin) -> Result<(), Shortage> {
+        if !self.meter.try_add(bytes, margin) {
+            return Err(Shortage::Tenant);
+        }
+        if !self.memory.meter.try_add(bytes, margin) {
+            self.meter.subtract(bytes);
+            return Err(Shortage::Pool);
+        }
+        Ok(())
+    }
+
+    /// Charges for work that frees more than it takes. It may use the reserve; and a tenant that
+    /// is over a lowered limit may overdraw, since it could not come down otherwise.
+    pub(crate) fn try_charge_to_free(&self, bytes: u64) -> bool {
+        if self.meter.used() <= self.meter.limit() {
+            return self.try_charge(bytes, Margin::None).is_ok();
+        }
+        let granted = self.memory.meter.try_add(bytes, Margin::None);
+        if granted {
+            self.meter.add(bytes);
+        }
+        granted
+    }
+
+    /// Records memory that is in use already.
+    pub(crate) fn force(&self, bytes: u64) {
+        self.meter.add(bytes);
+        self.memory.meter.add(bytes);
+    }
+
+    pub(crate) fn refund(&self, bytes: u64) {
+        self.meter.subtract(bytes);
+        self.memory.meter.subtract(bytes);
+    }
+
+    /// Notes that more, or with a negative number less, is unlinked and about to be refunded.
+    pub(crate) fn add_leaving(&self, bytes: i64) {
+        self.meter.add_leaving(bytes);
+        self.memory.meter.add_leaving(bytes);
+    }
+
+    /// Takes the extent that the caller has charged for.
+    pub(crate) fn take_extent(&self) -> Extent {
+        // An extent is charged before it is taken and returned before it is refunded, and the
+        // pool's meter refuses any charge beyond the pool's size.
+        self.memory.pool.take().expect("the pool holds an extent for every charge")
+    }
+
+    pub(crate) fn return_extent(&self, extent: Extent) {
+        self.memory.pool.give(extent);
+        self.refund(EXTENT as u64);
+    }
+}
+
+impl Charge {
+    /// Takes over `bytes` that have been charged to `account`.
+    pub(crate) fn adopt(account: &Arc<Account>, bytes: u64) -> Self {
+        Self { account: account.clone(), bytes }
+    }
+
+    pub(crate) fn bytes(&self) -> u64 {
+        self.bytes
+    }
+
+    pub(crate) fn account(&self) -> &Account {
+        &self.account
+    }
+}
+
+impl Drop for Charge {
+    fn drop(&mut self) {
+        self.account.refund(self.bytes);
+    }
+}

@@ -1,0 +1,84 @@
+//! Allocations of any size, from mimalloc: it tells their real size, and gives memory back.
+
+use std::ptr::NonNull;
+
+use libmimalloc_sys::{mi_collect, mi_free, mi_good_size, mi_malloc};
+
+/// What an allocation of `size` bytes really takes.
+pub fn real_size(size: usize) -> u64 {
+    // SAFETY: this only computes.
+    unsafe { mi_good_size(size) as u64 }
+}
+
+/// Uninitialised bytes, aligned to eight.
+pub(crate) fn allocate(size: usize) -> Option<NonNull<u8>> {
+    // SAFETY: any size may be asked for; failure is a null pointer.
+    NonNull::new(unsafe { mi_malloc(size) }.cast())
+}
+
+/// # Safety
+///
+/// `block` came from [`allocate`], and is never used again.
+pub(crate) unsafe fn free(block: *mut u8) {
+    // SAFETY: as the caller promises.
+    unsafe { mi_free(block.cast()) }
+}
+
+/// Gives this thread's free pages back. `at_once` skips the delay that waits for their reuse.
+pub(crate) fn trim(at_once: bool) {
+    // SAFETY: this touches only memory that is free.
+    unsafe { mi_collect(at_once) }
+}
+
+/// A buffer of fixed capacity that is filled from the front.
+pub(crate) struct Bytes {
+    start: NonNull<u8>,
+    len: usize,
+    capacity: usize,
+}
+
+// SAFETY: it owns its allocation as a `Vec<u8>` does, and mimalloc frees from any thread.
+unsafe impl Send for Bytes {}
+// SAFETY: a shared reference only reads.
+unsafe impl Sync for Bytes {}
+
+impl Bytes {
+    pub(crate) fn with_capacity(capacity: usize) -> Option<Self> {
+        Some(Self { start: allocate(capacity)?, len: 0, capacity })
+    }
+
+    pub(crate) fn remaining(&self) -> usize {
+        self.capacity - self.len
+    }
+
+    /// Appends as much of `bytes` as fits.
+    pub(crate) fn extend(&mut self, bytes: &[u8]) {
+        let count = bytes.len().min(self.remaining());
+        // SAFETY: `count` bytes fit behind `len`, and `&mut self` rules out an overlap.
+        unsafe {
+            self.start.add(self.len).as_ptr().copy_from_nonoverlapping(bytes.as_ptr(), count)
+        };
+        self.len += count;
+    }
+
+    /// Appends as many of `count` zeros as fit.
+    pub(crate) fn extend_zeros(&mut self, count: usize) {
+        let count = count.min(self.remaining());
+        // SAFETY: `count` bytes fit behind `len`.
+        unsafe { self.start.add(self.len).write_bytes(0, count) };
+        self.len += count;
+    }
+
+    #[inline]
+    pub(crate) fn as_slice(&self) -> &[u8] {
+        // SAFETY: the first `len` bytes have been written.
+        unsafe { std::slice::from_raw_parts(self.start.as_ptr(), self.len) }
+    }
+}
+
+impl Drop for Bytes {
+    fn drop(&mut self) {
+        // SAFETY: it came from `allocate`, and this was its only owner.
+        unsafe { free(self.start.as_ptr()) }
+    }
+}

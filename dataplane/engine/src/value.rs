@@ -1,0 +1,147 @@
+//! What an item holds.
+
+use std::any::Any;
+use std::fmt;
+use std::ops::Deref;
+use std::sync::Arc;
+
+use parking_lot::{MappedMutexGuard, MutexGuard};
+
+use crate::memory::{Account, Charge, heap};
+use crate::sync::{AtomicU64, Mutex, Ordering};
+
+/// The longest value that is stored beside its key. A longer one is a [`Blob`].
+pub const INLINE_LIMIT: usize = 8 << 10;
+
+#[derive(Clone, Copy, Debug)]
+pub enum Value<'a> {
+    Bytes(&'a [u8]),
+    Blob(&'a Blob),
+    Object(&'a Object),
+}
+
+/// What an item carries beside its value. Each part takes memory only when it is used.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Meta {
+    /// The Unix millisecond from which the item is gone.
+    pub expires: Option<u64>,
+    pub flags: u32,
+    /// Zero for none.
+    pub cas: u64,
+}
+
+/// A large value. It is counted, so a new TTL or name does not copy it, and a slow reader can
+/// keep it while the cache moves on. Its tenant is charged until the last holder lets go.
+#[derive(Clone)]
+pub struct Blob(Arc<BlobBuilder>);
+
+/// Room for a [`Blob`], already charged, that can be filled a slice at a time.
+pub struct BlobBuilder {
+    bytes: heap::Bytes,
+    charge: Charge,
+}
+
+/// A value that changes in place, such as a hash or a list. The engine knows only its size.
+#[derive(Clone)]
+pub struct Object(Arc<ObjectCell>);
+
+struct ObjectCell {
+    body: Mutex<Box<dyn Any + Send>>,
+    account: Arc<Account>,
+    charged: AtomicU64,
+}
+
+impl BlobBuilder {
+    /// What a blob of `len` bytes takes, with its count.
+    pub(crate) fn cost(len: usize) -> u64 {
+        heap::real_size(len) + heap::real_size(size_of::<Self>() + 2 * size_of::<usize>())
+    }
+
+    pub(crate) fn new(len: usize, charge: Charge) -> Option<Self> {
+        Some(Self { bytes: heap::Bytes::with_capacity(len)?, charge })
+    }
+
+    /// Appends `bytes`, as far as there is room.
+    pub fn extend(&mut self, bytes: &[u8]) {
+        self.bytes.extend(bytes);
+    }
+
+    /// Appends `count` zeros, as far as there is room.
+    pub fn extend_zeros(&mut self, count: usize) {
+        self.bytes.extend_zeros(count);
+    }
+
+    pub fn remaining(&self) -> usize {
+        self.bytes.remaining()
+    }
+
+    pub fn finish(self) -> Blob {
+        Blob(Arc::new(self))
+    }
+}
+
+impl Blob {
+    pub(crate) fn charged(&self) -> u64 {
+        self.0.charge.bytes()
+    }
+}
+
+impl Deref for Blob {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        self.0.bytes.as_slice()
+    }
+}
+
+impl Object {
+    /// What an object takes beside the size that its owner reports.
+    pub(crate) const OVERHEAD: u64 = (size_of::<ObjectCell>() + 3 * size_of::<usize>()) as u64;
+
+    /// Takes over `charged` bytes that have been charged to `account`.
+    pub(crate) fn new(body: Box<dyn Any + Send>, account: Arc<Account>, charged: u64) -> Self {
+        let charged = AtomicU64::new(charged);
+        Self(Arc::new(ObjectCell { body: Mutex::new(body), account, charged }))
+    }
+
+    /// Locks the body, if it is a `T`.
+    pub fn lock<T: Any>(&self) -> Option<MappedMutexGuard<'_, T>> {
+        MutexGuard::try_map(self.0.body.lock(), |body| body.downcast_mut()).ok()
+    }
+
+    pub fn is(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
+    pub(crate) fn charged(&self) -> u64 {
+        self.0.charged.load(Ordering::Relaxed)
+    }
+
+    pub(crate) fn recharge(&self, bytes: u64) {
+        let before = self.0.charged.swap(bytes, Ordering::Relaxed);
+        if bytes > before {
+            self.0.account.force(bytes - before);
+        } else if bytes < before {
+            self.0.account.refund(before - bytes);
+        }
+    }
+}
+
+impl Drop for ObjectCell {
+    fn drop(&mut self) {
+        self.account.refund(self.charged.load(Ordering::Relaxed));
+    }
+}
+
+impl fmt::Debug for Blob {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Blob({} bytes)", self.len())
+    }
+}
+
+impl fmt::Debug for Object {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Object({} bytes)", self.charged())
+    }
+}

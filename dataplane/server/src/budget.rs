@@ -19,10 +19,7 @@ pub struct Budget {
 
 impl Budget {
     pub fn new(work: Work) -> Self {
-        Self {
-            left: work,
-            commands: 0,
-        }
+        Self { left: work, commands: 0 }
     }
 
     /// Charges for a finished command with its first key, and counts it in the tenant's statistics.

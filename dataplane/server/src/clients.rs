@@ -104,11 +104,7 @@ impl Client {
 
     pub fn activity(&self) -> Activity {
         let word = self.activity.load(Relaxed);
-        Activity {
-            command: (word >> 16) as u16,
-            db: (word >> 8) as u8,
-            protocol: word as u8,
-        }
+        Activity { command: (word >> 16) as u16, db: (word >> 8) as u8, protocol: word as u8 }
     }
 
     #[inline]

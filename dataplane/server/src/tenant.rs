@@ -1,22 +1,26 @@
 //! What all workers share about one tenant.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use larder_engine::internal as engine;
-use larder_link::ids::TenantId;
+use larder_link::handoff::Grant;
+use larder_link::ids::{TenantId, UnixMillis};
 use larder_link::state::DataplaneTenant;
 use parking_lot::RwLock;
 
 use crate::clients::Clients;
+use crate::refusal::Refusal;
 
 pub struct Tenant {
     pub id: TenantId,
     /// Its keys.
     pub cache: engine::Tenant,
     pub clients: Clients,
+    /// Replaced at every change, and only then. Its tokens are sorted.
     desired: RwLock<Arc<DataplaneTenant>>,
+    deleted: AtomicBool,
     /// A copy of the desired value that every write reads. Zero is none.
     default_ttl_millis: AtomicU64,
     meters: Box<[Meter]>,
@@ -39,6 +43,7 @@ impl Tenant {
             clients: Clients::default(),
             default_ttl_millis: AtomicU64::new(default_ttl_millis(&desired)),
             desired: RwLock::new(Arc::new(desired)),
+            deleted: AtomicBool::new(false),
             meters: (0..workers).map(|_| Meter::default()).collect(),
         }
     }
@@ -49,9 +54,30 @@ impl Tenant {
     }
 
     pub fn set_desired(&self, desired: DataplaneTenant) {
-        self.default_ttl_millis
-            .store(default_ttl_millis(&desired), Relaxed);
+        self.default_ttl_millis.store(default_ttl_millis(&desired), Relaxed);
         *self.desired.write() = Arc::new(desired);
+    }
+
+    /// Makes every login fail its [`check`](Self::check).
+    pub fn delete(&self) {
+        self.deleted.store(true, Relaxed);
+        self.set_desired(DataplaneTenant::clone(&self.desired()));
+    }
+
+    /// Whether a login to this tenant holds.
+    pub fn check(&self, grant: &Grant, now: UnixMillis) -> Result<(), Refusal> {
+        let desired = self.desired.read();
+        if self.deleted.load(Relaxed) {
+            Err(Refusal::Deleted)
+        } else if !desired.enabled {
+            Err(Refusal::Disabled)
+        } else if grant.expires.is_some_and(|expires| expires <= now) {
+            Err(Refusal::Expired)
+        } else if desired.tokens.binary_search(&grant.token).is_err() {
+            Err(Refusal::Revoked)
+        } else {
+            Ok(())
+        }
     }
 
     /// The time to live of an item that is stored without one.

@@ -48,11 +48,7 @@ impl Cipher {
             iv: Zeroizing::new(iv),
             sequence: keys.sequence,
             wear: keys.sequence.saturating_mul(blocks(MAX_PLAINTEXT_LEN)),
-            wear_limit: if chacha {
-                CHACHA_WEAR_LIMIT
-            } else {
-                GCM_WEAR_LIMIT
-            },
+            wear_limit: if chacha { CHACHA_WEAR_LIMIT } else { GCM_WEAR_LIMIT },
             suite,
             traffic_secret: keys.traffic_secret.clone(),
         })
@@ -151,8 +147,7 @@ impl Cipher {
         let start = output.len();
         let seal = |aad: &[u8], trailer: &[u8], output: &mut Vec<u8>| {
             let nonce = Nonce::assume_unique_for_key(nonce);
-            self.key
-                .seal_out_of_place_append(nonce, Aad::from(aad), content, trailer, output)
+            self.key.seal_out_of_place_append(nonce, Aad::from(aad), content, trailer, output)
         };
         let sealed = if self.is_tls13() {
             let header = wire::header(content::DATA, len);

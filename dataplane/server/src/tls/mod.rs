@@ -52,10 +52,7 @@ pub struct RecordLayer {
 pub enum Opened {
     /// A record of `consumed` bytes. Its data now lies at `plaintext` in the input; the range is
     /// empty when the record carried none.
-    Record {
-        consumed: usize,
-        plaintext: Range<usize>,
-    },
+    Record { consumed: usize, plaintext: Range<usize> },
     /// Part of a record, left untouched. Nothing changes until the input is `need` bytes long.
     Incomplete { need: usize },
     /// The client will send no more: ignore the rest. Replies may still be sealed.
@@ -89,8 +86,7 @@ impl RecordLayer {
         if self.closed_by_client {
             return Ok(Opened::Closed);
         }
-        self.open_record(input)
-            .inspect_err(|&error| self.failure = Some(error))
+        self.open_record(input).inspect_err(|&error| self.failure = Some(error))
     }
 
     /// Encrypts `plaintext` straight onto the end of `output`, in as few records as hold it.
@@ -146,10 +142,7 @@ impl RecordLayer {
             }
             plaintext = len..len;
         }
-        Ok(Opened::Record {
-            consumed: len,
-            plaintext,
-        })
+        Ok(Opened::Record { consumed: len, plaintext })
     }
 
     /// Deals with a record that has nothing for the caller.
@@ -212,8 +205,7 @@ impl RecordLayer {
     fn refresh_send_key(&mut self, output: &mut Vec<u8>) -> Result<(), Error> {
         if self.send.is_tls13() {
             let update = self.owed.take().unwrap_or(KeyUpdate::Plain);
-            self.send
-                .seal(content::HANDSHAKE, &update.encode(), output)?;
+            self.send.seal(content::HANDSHAKE, &update.encode(), output)?;
             self.send.update()
         } else if self.send.is_spent() {
             Err(Error::WornOut)

@@ -43,11 +43,7 @@ impl Alert {
 
     /// TLS 1.3 goes by the code alone, and TLS 1.2 by the level.
     pub fn is_fatal(self, tls13: bool) -> bool {
-        if tls13 {
-            self.code() != Self::USER_CANCELED.code()
-        } else {
-            self.0[0] != WARNING
-        }
+        if tls13 { self.code() != Self::USER_CANCELED.code() } else { self.0[0] != WARNING }
     }
 }
 

@@ -39,12 +39,7 @@ fn padding_is_removed() {
     for mut session in sessions_of(true) {
         assert_eq!(send(&mut session, &[(PADDING, &padded)]).unwrap(), b"a\0");
     }
-    assert_refused(
-        true,
-        &[(PADDING, &[0; 9])],
-        Error::Unexpected,
-        UnexpectedMessage,
-    );
+    assert_refused(true, &[(PADDING, &[0; 9])], Error::Unexpected, UnexpectedMessage);
 }
 
 #[test]
@@ -103,12 +98,7 @@ fn records_without_data_are_bounded() {
         for mut session in sessions_of(tls13) {
             assert_eq!(send(&mut session, &allowed).unwrap(), b"xx");
         }
-        assert_refused(
-            tls13,
-            &vec![idle; limit + 1],
-            Error::Flood,
-            UnexpectedMessage,
-        );
+        assert_refused(tls13, &vec![idle; limit + 1], Error::Flood, UnexpectedMessage);
     }
 }
 
@@ -145,10 +135,7 @@ fn other_content_types_and_malformed_alerts_are_refused() {
 #[test]
 fn a_fatal_alert_gets_no_answer() {
     for mut session in sessions() {
-        assert_eq!(
-            send(&mut session, &[(ALERT, &[2, 80])]),
-            Err(Error::Alerted(80))
-        );
+        assert_eq!(send(&mut session, &[(ALERT, &[2, 80])]), Err(Error::Alerted(80)));
         assert_eq!(session.close(), Ok(false));
     }
 }

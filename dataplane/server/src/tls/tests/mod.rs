@@ -12,10 +12,7 @@ fn drain(layer: &mut RecordLayer, input: &mut Vec<u8>) -> Result<Vec<u8>, Error>
     let mut data = Vec::new();
     loop {
         match layer.open(input)? {
-            Opened::Record {
-                consumed,
-                plaintext,
-            } => {
+            Opened::Record { consumed, plaintext } => {
                 data.extend_from_slice(&input[plaintext]);
                 input.drain(..consumed);
             }

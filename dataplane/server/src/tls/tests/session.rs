@@ -25,18 +25,9 @@ pub fn sessions() -> impl Iterator<Item = Session> {
         (Suite::Tls13Aes128Gcm, TLS13_AES_128_GCM_SHA256),
         (Suite::Tls13Aes256Gcm, TLS13_AES_256_GCM_SHA384),
         (Suite::Tls13Chacha20Poly1305, TLS13_CHACHA20_POLY1305_SHA256),
-        (
-            Suite::Tls12Aes128Gcm,
-            TLS_ECDHE_ECDSA_WITH_AES_128_GCM_SHA256,
-        ),
-        (
-            Suite::Tls12Aes256Gcm,
-            TLS_ECDHE_ECDSA_WITH_AES_256_GCM_SHA384,
-        ),
-        (
-            Suite::Tls12Chacha20Poly1305,
-            TLS_ECDHE_ECDSA_WITH_CHACHA20_POLY1305_SHA256,
-        ),
+        (Suite::Tls12Aes128Gcm, TLS_ECDHE_ECDSA_WITH_AES_128_GCM_SHA256),
+        (Suite::Tls12Aes256Gcm, TLS_ECDHE_ECDSA_WITH_AES_256_GCM_SHA384),
+        (Suite::Tls12Chacha20Poly1305, TLS_ECDHE_ECDSA_WITH_CHACHA20_POLY1305_SHA256),
     ]
     .into_iter()
     .map(|(suite, theirs)| Session::new(suite, theirs))
@@ -61,11 +52,7 @@ impl Session {
             send: log.keys("SERVER_TRAFFIC_SECRET_0", secrets.tx),
         };
         client.set_buffer_limit(None);
-        Self {
-            client,
-            layer: RecordLayer::new(&state).unwrap(),
-            state,
-        }
+        Self { client, layer: RecordLayer::new(&state).unwrap(), state }
     }
 
     /// The records in which the client sends `data`, behind any others that it has queued.

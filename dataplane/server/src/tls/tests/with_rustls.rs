@@ -67,10 +67,7 @@ fn a_replayed_record_gets_an_alert_behind_the_earlier_replies() {
         let mut reply = Vec::new();
         session.layer.seal(b":1", &mut reply).unwrap();
         assert_eq!(session.deliver(&reply).unwrap(), b":1");
-        assert_eq!(
-            session.close(),
-            Err(rustls::Error::AlertReceived(BadRecordMac))
-        );
+        assert_eq!(session.close(), Err(rustls::Error::AlertReceived(BadRecordMac)));
     }
 }
 
@@ -80,10 +77,7 @@ fn nothing_follows_close_notify() {
         assert_eq!(session.close(), Ok(true));
         let mut output = Vec::new();
         session.layer.close(&mut output);
-        assert_eq!(
-            session.layer.seal(b"x", &mut output),
-            Err(Error::AlreadyClosed)
-        );
+        assert_eq!(session.layer.seal(b"x", &mut output), Err(Error::AlreadyClosed));
         assert_eq!(output, b"");
     }
 }
@@ -103,10 +97,7 @@ fn each_requested_key_update_is_answered_before_the_next_reply() {
 fn tls13_replaces_a_worn_key_in_the_middle_of_a_reply() {
     for mut session in sessions_of(true) {
         session.layer.send.leave(1);
-        assert_eq!(
-            session.echo(&[7; 40_000]),
-            40_000 + 3 * OVERHEAD + KEY_UPDATE
-        );
+        assert_eq!(session.echo(&[7; 40_000]), 40_000 + 3 * OVERHEAD + KEY_UPDATE);
         assert!(!session.layer.send.is_worn());
     }
 }

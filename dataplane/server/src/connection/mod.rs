@@ -1,0 +1,174 @@
+//! One client's connection, from its handoff to its close.
+//!
+//! While it is served it is a [`Connection`], and then for a moment a [`Parting`]. The worker
+//! tells it each [`Event`] or gives it a turn, and then lets it [`settle`](Connection::settle).
+
+mod ending;
+mod flow;
+mod inbox;
+mod login;
+mod parting;
+mod pool;
+mod turn;
+mod wire;
+
+use std::mem;
+use std::sync::Arc;
+use std::time::Instant;
+
+use larder_io::{Driver, SocketId};
+use larder_link::handoff::{Grant, Handoff};
+use larder_link::ids::UnixMillis;
+
+use crate::clients::Client;
+use crate::resp::RespSession;
+use crate::tenant::Tenant;
+use crate::tls;
+use crate::worker::{Context, LaneId};
+use ending::Ending;
+use inbox::Inbox;
+pub use parting::Parting;
+pub use pool::Pool;
+use wire::Wire;
+
+pub struct Connection {
+    wire: Wire,
+    inbox: Inbox,
+    session: RespSession,
+    wait: Wait,
+    /// When bytes last moved, or the connection last had a turn.
+    progress: Instant,
+    retries: u8,
+
+    lane: LaneId,
+    /// What it has of its tenant's room for requests.
+    claim: usize,
+    grant: Grant,
+    client: Arc<Client>,
+    /// The gateway's answer, until the session has it.
+    login: Option<Result<(), String>>,
+    wrong_logins: u32,
+
+    /// No more input is taken. This becomes the ending once the rest is served.
+    input_end: Option<Ending>,
+    /// No more commands are begun.
+    ending: Option<Ending>,
+}
+
+/// What has to happen before the session can go on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Wait {
+    Input,
+    /// It is in its lane's queue, which it is in no other state.
+    Turn,
+    /// The client has to read.
+    Output,
+    Retry,
+    Login {
+        asked: Instant,
+    },
+    /// Nothing: it is to part.
+    Over,
+}
+
+pub enum Event<'a> {
+    Received(&'a mut [u8]),
+    /// The send in flight is over, with success or not.
+    Sent(bool),
+    /// The client's stream has ended.
+    Ended,
+    /// A deadline may have passed, or changed.
+    Alarm,
+}
+
+impl Connection {
+    /// Takes over from the gateway, and queues the turn that answers the login.
+    pub fn open<D: Driver>(
+        socket: SocketId,
+        mut handoff: Handoff,
+        tenant: Arc<Tenant>,
+        cx: &mut Context<D>,
+    ) -> Result<Self, tls::Error> {
+        let (wire, client, session) = introduce(socket, &mut handoff, cx)?;
+        let mut connection = Self {
+            wire,
+            inbox: Inbox::default(),
+            session,
+            wait: Wait::Input,
+            progress: cx.now,
+            retries: 0,
+            lane: cx.join(socket, tenant),
+            claim: 0,
+            grant: handoff.grant,
+            client: Arc::new(client),
+            login: None,
+            wrong_logins: 0,
+            input_end: None,
+            ending: None,
+        };
+        connection.register(cx);
+        connection.inbox.push(&handoff.plaintext, &mut cx.pool);
+        let fresh = connection.unseal(&mut handoff.ciphertext, cx);
+        connection.inbox.push(fresh, &mut cx.pool);
+        connection.enqueue(cx);
+        connection.check_login(UnixMillis::now(), cx);
+        Ok(connection)
+    }
+
+    #[inline]
+    pub fn handle<D: Driver>(&mut self, event: Event<'_>, cx: &mut Context<D>) {
+        match event {
+            Event::Received(data) => self.receive(data, cx),
+            Event::Sent(succeeded) => {
+                self.progress = cx.now;
+                self.wire.sent(succeeded);
+                if !succeeded {
+                    self.dismiss(Ending::Broken, cx);
+                }
+            }
+            Event::Ended => {
+                self.wire.ended = true;
+                self.close_input(Ending::Closed);
+            }
+            Event::Alarm => self.check_deadlines(cx),
+        }
+    }
+
+    /// Starts whatever the connection's state now calls for. Returns false if it is to part.
+    #[inline]
+    pub fn settle<D: Driver>(&mut self, cx: &mut Context<D>) -> bool {
+        if self.wait == Wait::Over {
+            return false;
+        }
+        self.wire.flush(&mut cx.driver);
+        let can_go_on = match self.wait {
+            Wait::Input => self.inbox.is_ready() || self.input_end.is_some(),
+            Wait::Output => self.wire.has_room(),
+            _ => false,
+        };
+        if can_go_on {
+            self.enqueue(cx);
+        }
+        self.regulate(cx);
+        self.set_alarm(cx);
+        true
+    }
+
+    fn enqueue<D>(&mut self, cx: &mut Context<D>) {
+        self.wait = Wait::Turn;
+        cx.lanes.enqueue(self.lane, self.wire.socket);
+    }
+}
+
+/// Makes what even a refused connection needs in order to be told so.
+fn introduce<D>(
+    socket: SocketId,
+    handoff: &mut Handoff,
+    cx: &Context<D>,
+) -> Result<(Wire, Client, RespSession), tls::Error> {
+    let wire = Wire::new(socket, handoff.tls.as_ref())?;
+    let (peer, local) = (mem::take(&mut handoff.peer), mem::take(&mut handoff.local));
+    let client = Client::new(handoff.connection, peer, local, cx.address(socket), cx.now);
+    let session = RespSession::new(handoff.greeting.clone(), &client);
+    Ok((wire, client, session))
+}

@@ -1,0 +1,177 @@
+//! The way of a request: received, opened, served and sealed.
+
+use larder_io::Driver;
+
+use super::{Connection, Ending, Wait};
+use crate::budget::{Budget, Work};
+use crate::output::Output;
+use crate::session::{Served, Session, Stop, Turn};
+use crate::worker::{Context, room};
+
+/// What a session may do in one turn.
+const TURN: Work = 64_000;
+/// What the kernel and the cipher do for a receive, a record and a send, beside handling the bytes.
+const RECEIVE: Work = 1000;
+const RECORD: Work = 200;
+const SEND: Work = 2000;
+/// The least that a turn costs.
+const OVERHEAD: Work = 200;
+
+/// Retries in a row that go without a pause. Another worker's batch is soon over.
+const EAGER_RETRIES: u8 = 4;
+
+impl Connection {
+    /// Serves `data` where it lies if the tenant may have a turn now, and otherwise keeps it.
+    #[inline]
+    pub(super) fn receive<D: Driver>(&mut self, data: &mut [u8], cx: &mut Context<D>) {
+        if self.input_end.is_some() || self.ending.is_some() {
+            return cx.lanes.charge(self.lane, RECEIVE + data.len() as Work);
+        }
+        self.progress = cx.now;
+        let is_clear = cx.lanes.is_clear(self.lane);
+        let fresh = self.unseal(data, cx);
+        match self.wait {
+            Wait::Input if is_clear && (!fresh.is_empty() || self.inbox.is_ready()) => {
+                self.serve(fresh, cx);
+            }
+            wait => {
+                self.inbox.push(fresh, &mut cx.pool);
+                // Receiving in bulk is work too. Past its share, it pauses until the next turn.
+                let is_bulk = self.inbox.len() >= room::FREE;
+                if is_bulk && !is_clear && matches!(wait, Wait::Input | Wait::Output) {
+                    self.enqueue(cx);
+                }
+            }
+        }
+    }
+
+    /// Returns the plaintext that is not in the inbox.
+    #[inline]
+    pub(super) fn unseal<'a, D>(&mut self, data: &'a mut [u8], cx: &mut Context<D>) -> &'a [u8] {
+        let unsealed = self.wire.unseal(data, &mut self.inbox, &mut cx.pool);
+        let work = RECEIVE + RECORD * unsealed.records as Work + data.len() as Work;
+        cx.lanes.charge(self.lane, work);
+        if let Some(last) = unsealed.last {
+            self.close_input(last.map_or_else(Ending::Tls, |()| Ending::Closed));
+        }
+        &data[unsealed.fresh]
+    }
+
+    pub fn take_turn<D: Driver>(&mut self, cx: &mut Context<D>) {
+        let gathered = self.inbox.gather(&mut cx.pool);
+        cx.lanes.charge(self.lane, OVERHEAD + gathered as Work);
+        self.progress = cx.now;
+        self.serve(&[], cx);
+    }
+
+    pub fn retry<D>(&mut self, cx: &mut Context<D>) {
+        if self.wait == Wait::Retry {
+            self.enqueue(cx);
+        }
+    }
+
+    /// Serves `fresh`, or the inbox if that is empty. The connection is not queued.
+    #[inline]
+    fn serve<D: Driver>(&mut self, fresh: &[u8], cx: &mut Context<D>) {
+        let may_begin = self.ending.is_none() && self.wire.has_room();
+        if !may_begin && !self.session.holds_gate() {
+            self.inbox.push(fresh, &mut cx.pool);
+            self.wait = self.ending.as_ref().map_or(Wait::Output, |_| Wait::Over);
+            return;
+        }
+        cx.output.reset(if may_begin { Output::TURN } else { 0 });
+        let Some(Served { consumed, stop }) = self.call_session(fresh, cx) else {
+            return self.await_input();
+        };
+        // The need comes first, since it tells the inbox how much to keep in one piece.
+        self.inbox.set_need(match stop {
+            Stop::Input { need } => need,
+            _ => 0,
+        });
+        if fresh.is_empty() {
+            self.inbox.consume(consumed, &mut cx.pool);
+        } else {
+            self.inbox.push(&fresh[consumed..], &mut cx.pool);
+        }
+        if let Err(error) = self.wire.seal(cx.output.buffer(), &mut cx.pool) {
+            self.ending.get_or_insert(Ending::Tls(error));
+        }
+        if consumed > 0 {
+            self.retries = 0;
+        }
+        self.follow(stop, cx);
+    }
+
+    /// Runs the session, and charges the tenant. `None` if the input is still too short.
+    #[inline]
+    fn call_session<D>(&mut self, fresh: &[u8], cx: &mut Context<D>) -> Option<Served> {
+        let input = if fresh.is_empty() { self.inbox.head()? } else { fresh };
+        let tenant = &*cx.lanes[self.lane].tenant;
+        let mut budget = Budget::new(TURN);
+        let mut turn = Turn {
+            local: &mut cx.local,
+            tenant,
+            grant: &self.grant,
+            client: &self.client,
+            server: &cx.shared.server,
+            output: &mut cx.output,
+            budget: &mut budget,
+            now: cx.now,
+            login: self.login.take(),
+        };
+        let served = self.session.serve(input, &mut cx.scratch, &mut turn);
+
+        let written = cx.output.buffer().len();
+        let meter = tenant.meter(cx.index);
+        meter.commands.add(budget.commands());
+        meter.input_bytes.add(served.consumed as u64);
+        meter.output_bytes.add(written as u64);
+        if written > 0 {
+            budget.charge(SEND);
+            budget.charge_bytes(written);
+        }
+        cx.lanes.charge(self.lane, TURN - budget.left());
+        Some(served)
+    }
+
+    /// Decides what the connection waits for next.
+    #[inline]
+    fn follow<D: Driver>(&mut self, stop: Stop, cx: &mut Context<D>) {
+        match stop {
+            _ if self.ending.is_some() && !self.session.holds_gate() => self.wait = Wait::Over,
+            Stop::Input { .. } => self.await_input(),
+            Stop::Yield if self.session.holds_gate() => {
+                self.wait = Wait::Turn;
+                cx.lanes.enqueue_first(self.lane, self.wire.socket);
+            }
+            Stop::Yield => self.enqueue(cx),
+            Stop::Retry if self.retries < EAGER_RETRIES => {
+                self.retries += 1;
+                self.enqueue(cx);
+            }
+            Stop::Retry => {
+                self.wait = Wait::Retry;
+                cx.retry_later(self.wire.socket);
+            }
+            Stop::Login(login) => self.start_login(*login, cx),
+            Stop::Close(fault) => {
+                self.ending = Some(fault.map_or(Ending::Closed, Ending::Protocol));
+                self.wait = Wait::Over;
+            }
+        }
+    }
+
+    #[inline]
+    fn await_input(&mut self) {
+        self.wait = Wait::Input;
+        if !self.inbox.is_ready()
+            && let Some(ending) = self.input_end.take()
+        {
+            self.wait = Wait::Over;
+            self.ending = Some(match ending {
+                Ending::Closed if !self.inbox.is_empty() => Ending::Truncated,
+                ending => ending,
+            });
+        }
+    }
+}

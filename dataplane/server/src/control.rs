@@ -1,0 +1,149 @@
+//! Answers the console.
+
+use std::os::unix::net::UnixStream;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use larder_engine::internal::{Db, Local};
+use larder_link::channel::{self, Peers, blocking};
+use larder_link::control::{DataplaneReply, DataplaneRequest, Status, TenantStats};
+use larder_link::ids::TenantId;
+use larder_link::state::DataplaneState;
+use larder_link::stored::{self, StoredError};
+use parking_lot::Mutex;
+
+use crate::directory::UnknownChoice;
+use crate::mailbox::News;
+use crate::shared::Shared;
+use crate::tenant::Tenant;
+
+/// How long a flush waits for the tenant's gate, and how often it tries.
+const GATE_PATIENCE: Duration = Duration::from_secs(4);
+const GATE_PAUSE: Duration = Duration::from_micros(100);
+
+pub struct Control {
+    shared: Arc<Shared>,
+    /// Where the state is kept. The lock makes what is in force and what is on disk agree.
+    state_file: Mutex<PathBuf>,
+    local: Mutex<Local>,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum ControlError {
+    #[error(transparent)]
+    Stored(#[from] StoredError),
+    #[error(transparent)]
+    State(#[from] UnknownChoice),
+    #[error("the dataplane does not know this tenant")]
+    UnknownTenant,
+    #[error("the tenant is busy with a long command; try again")]
+    Busy,
+}
+
+impl Control {
+    /// Puts the last state in force, so that clients are served without the console.
+    pub fn restore(shared: Arc<Shared>, state_file: PathBuf) -> Result<Self, ControlError> {
+        match stored::load(&state_file) {
+            Ok(Some(state)) => shared.directory.apply(&state)?,
+            Ok(None) => {}
+            // It is only a copy, which the console will replace.
+            Err(error @ StoredError::Damaged { .. }) => {
+                tracing::warn!(%error, "starting without the last state");
+            }
+            Err(error) => return Err(error.into()),
+        }
+        Ok(Self {
+            local: Mutex::new(shared.directory.engine.local()),
+            state_file: Mutex::new(state_file),
+            shared,
+        })
+    }
+
+    pub fn serve(&self, socket: UnixStream) -> Result<(), channel::Error> {
+        let (mut sender, mut receiver) = blocking::open(socket, &Peers::default())?;
+        loop {
+            let reply = self.answer(receiver.receive()?);
+            sender
+                .send(&reply.unwrap_or_else(|error| DataplaneReply::Failed(error.to_string())))?;
+        }
+    }
+
+    fn answer(&self, request: DataplaneRequest) -> Result<DataplaneReply, ControlError> {
+        Ok(match request {
+            DataplaneRequest::Apply(state) => {
+                self.apply(&state)?;
+                DataplaneReply::Status(self.status())
+            }
+            DataplaneRequest::Status => DataplaneReply::Status(self.status()),
+            DataplaneRequest::Stats(id) => DataplaneReply::Stats(stats(&*self.tenant(id)?)),
+            DataplaneRequest::Flush(id) => {
+                self.flush(&*self.tenant(id)?)?;
+                DataplaneReply::Flushed
+            }
+        })
+    }
+
+    /// The state is in force before it is on disk: a full disk must not hold up a revocation.
+    fn apply(&self, state: &DataplaneState) -> Result<(), ControlError> {
+        let state_file = self.state_file.lock();
+        self.shared.directory.apply(state)?;
+        self.shared.announce(News::Review);
+        Ok(stored::save(&state_file, state)?)
+    }
+
+    fn status(&self) -> Status {
+        let revision = self.shared.directory.revision();
+        let not_ready = if self.shared.is_draining() {
+            Some("it is shutting down")
+        } else {
+            revision.is_none().then_some("it has no state yet")
+        };
+        Status { revision: revision.unwrap_or_default(), not_ready: not_ready.map(str::to_owned) }
+    }
+
+    fn tenant(&self, id: TenantId) -> Result<Arc<Tenant>, ControlError> {
+        let tenant = self.shared.directory.tenant(id);
+        tenant.ok_or(ControlError::UnknownTenant)
+    }
+
+    fn flush(&self, tenant: &Tenant) -> Result<(), ControlError> {
+        let local = &mut *self.local.lock();
+        let deadline = Instant::now() + GATE_PATIENCE;
+        let mut gate = None;
+        while Instant::now() < deadline {
+            if let Some(mut access) = local.enter(&tenant.cache, gate.as_ref()) {
+                let closed = gate.take().or_else(|| access.close_gate());
+                if let Some(exclusive) = &closed
+                    && access.is_alone()
+                {
+                    for db in Db::all() {
+                        access.flush(db, exclusive);
+                    }
+                    return Ok(());
+                }
+                gate = closed;
+            }
+            thread::sleep(GATE_PAUSE);
+        }
+        Err(ControlError::Busy)
+    }
+}
+
+fn stats(tenant: &Tenant) -> TenantStats {
+    let cache = tenant.cache.stats();
+    TenantStats {
+        items: cache.items,
+        memory_bytes: cache.memory_bytes,
+        hits: cache.hits,
+        misses: cache.misses,
+        evictions: cache.evictions,
+        expirations: cache.expirations,
+        commands: tenant.totals().commands,
+        connections: tenant.clients.count() as u64,
+        // There is no disk tier to fill, and no rate to exceed.
+        disk_bytes: 0,
+        throttled: 0,
+    }
+}

@@ -1,0 +1,122 @@
+//! The tenants in force, kept in step with the engine.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use larder_engine::internal::{Engine, TenantConfig};
+use larder_link::handoff::Grant;
+use larder_link::ids::{Revision, TenantId, UnixMillis};
+use larder_link::settings::Settings;
+use larder_link::state::{DataplaneState, DataplaneTenant};
+use parking_lot::RwLock;
+
+use crate::refusal::Refusal;
+use crate::tenant::Tenant;
+
+pub struct Directory {
+    pub engine: Engine,
+    memory: u64,
+    workers: usize,
+    book: RwLock<Book>,
+}
+
+#[derive(Default)]
+struct Book {
+    /// `None` until there is a state.
+    revision: Option<Revision>,
+    tenants: HashMap<TenantId, Arc<Tenant>>,
+}
+
+/// A state that this version cannot put in force.
+#[derive(Debug, thiserror::Error)]
+#[error("tenant {tenant:?} has the {field} {value:?}, which this version does not know")]
+pub struct UnknownChoice {
+    tenant: String,
+    field: &'static str,
+    value: String,
+}
+
+impl Directory {
+    pub fn new(engine: Engine, settings: &Settings) -> Self {
+        Self {
+            engine,
+            memory: settings.cache.memory,
+            workers: settings.dataplane.workers,
+            book: RwLock::default(),
+        }
+    }
+
+    pub fn revision(&self) -> Option<Revision> {
+        self.book.read().revision
+    }
+
+    pub fn tenant(&self, id: TenantId) -> Option<Arc<Tenant>> {
+        self.book.read().tenants.get(&id).cloned()
+    }
+
+    /// Finds the tenant of a login that the gateway has checked against its own state.
+    ///
+    /// Our state decides, since it is what later ends the connection. If the gateway's is newer,
+    /// a refusal may soon be out of date, and says so.
+    pub fn admit(&self, grant: &Grant) -> Result<Arc<Tenant>, Refusal> {
+        let book = self.book.read();
+        let tenant = book.tenants.get(&grant.tenant).ok_or(Refusal::Deleted);
+        let checked = tenant.and_then(|tenant| {
+            tenant.check(grant, UnixMillis::now())?;
+            Ok(Arc::clone(tenant))
+        });
+        match checked {
+            Err(_) if book.revision < Some(grant.revision) => Err(Refusal::Behind),
+            checked => checked,
+        }
+    }
+
+    /// Puts all of `state` in force, or none of it.
+    pub fn apply(&self, state: &DataplaneState) -> Result<(), UnknownChoice> {
+        let configs = state.tenants.iter().map(|desired| self.config(desired));
+        let configs = configs.collect::<Result<Vec<_>, _>>()?;
+        let wanted: HashMap<_, _> = (state.tenants.iter().zip(configs))
+            .map(|(desired, config)| (desired.id, (desired, config)))
+            .collect();
+
+        let mut book = self.book.write();
+        // Deletions come first, since they free reservations that the others may need.
+        for (_, tenant) in book.tenants.extract_if(|id, _| !wanted.contains_key(id)) {
+            tenant.delete();
+            self.engine.remove_tenant(&tenant.cache);
+        }
+        for (id, (desired, config)) in wanted {
+            let mut desired = desired.clone();
+            desired.tokens.sort_unstable();
+            match book.tenants.get(&id) {
+                Some(tenant) if *tenant.desired() == desired => {}
+                Some(tenant) => {
+                    tenant.cache.configure(config);
+                    tenant.set_desired(desired);
+                }
+                None => {
+                    let tenant = Tenant::new(desired, self.engine.add_tenant(config), self.workers);
+                    book.tenants.insert(id, Arc::new(tenant));
+                }
+            }
+        }
+        book.revision = Some(state.revision);
+        Ok(())
+    }
+
+    fn config(&self, desired: &DataplaneTenant) -> Result<TenantConfig, UnknownChoice> {
+        let unknown = |field, value: &String| UnknownChoice {
+            tenant: desired.name.clone(),
+            field,
+            value: value.clone(),
+        };
+        let DataplaneTenant { backend, policy, .. } = desired;
+        Ok(TenantConfig {
+            limit: desired.memory_limit.unwrap_or(u64::MAX).min(self.memory),
+            reserved: desired.memory_reserved,
+            weight: desired.weight,
+            backend: backend.parse().map_err(|_| unknown("backend", backend))?,
+            policy: policy.parse().map_err(|_| unknown("policy", policy))?,
+        })
+    }
+}

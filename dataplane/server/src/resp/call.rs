@@ -1,0 +1,179 @@
+//! What a handler has to work with.
+
+use std::ops::Range;
+use std::time::Instant;
+
+use larder_engine::internal::{Access, Entry, Key, Meta, Value};
+use larder_link::handoff::Grant;
+use larder_link::settings::Limits;
+use larder_protocol::resp::{Args, Reply};
+
+use super::replies::Replies;
+use super::state::State;
+use super::step::Progress;
+use super::table::Spec;
+use super::{Error, Outcome};
+use crate::budget::Budget;
+use crate::clients::Client;
+use crate::session::Server;
+use crate::tenant::Tenant;
+
+/// The most bytes that are copied without a chance to pause.
+pub const COPY_STEP: usize = 32 << 10;
+
+/// One step of one command.
+///
+/// Arguments, keys and entries borrow for `'a` and not from the call itself, so a handler can hold
+/// them while it writes its reply. A handler writes nothing until it can no longer be refused.
+pub struct Call<'a> {
+    pub spec: &'static Spec,
+    /// The name comes first. Their number suits the arity.
+    pub args: Args<'a>,
+    /// The command's first key, if it was hashed ahead.
+    pub hashed: Option<Key<'a>>,
+    pub cache: &'a Access<'a>,
+    pub caller: &'a Caller<'a>,
+    pub state: &'a mut State,
+    pub progress: &'a mut Progress,
+    pub replies: Replies<'a>,
+    pub budget: &'a mut Budget,
+    /// For putting a short value together. It keeps nothing between steps.
+    pub buffer: &'a mut Vec<u8>,
+}
+
+/// Who sends the commands of a turn, and when.
+pub struct Caller<'a> {
+    pub tenant: &'a Tenant,
+    pub grant: &'a Grant,
+    pub client: &'a Client,
+    pub server: &'a Server,
+    pub now: Instant,
+}
+
+impl Caller<'_> {
+    #[inline]
+    pub fn limits(&self) -> &Limits {
+        &self.server.settings.limits
+    }
+
+    pub fn memory_limit(&self) -> u64 {
+        let whole = self.server.settings.cache.memory;
+        self.tenant.desired().memory_limit.map_or(whole, |limit| limit.min(whole))
+    }
+}
+
+impl<'a> Call<'a> {
+    /// The argument at `position`, as a key of the selected database.
+    #[inline]
+    pub fn key(&self, position: usize) -> Key<'a> {
+        match self.hashed {
+            Some(key) if position == usize::from(self.spec.keys.first) => key,
+            _ => self.cache.key(self.state.db, self.args.at(position)),
+        }
+    }
+
+    /// What an item gets that is stored without a TTL.
+    #[inline]
+    pub fn default_meta(&self) -> Meta {
+        let ttl = self.caller.tenant.default_ttl_millis();
+        Meta { expires: ttl.map(|ttl| self.cache.now().saturating_add(ttl)), ..Meta::default() }
+    }
+
+    /// What an item gets whose value is edited, or made by an edit.
+    #[inline]
+    pub fn edited_meta(&self, current: Option<Entry<'_>>) -> Meta {
+        match current {
+            Some(entry) => Meta { cas: 0, ..entry.meta() },
+            None => self.default_meta(),
+        }
+    }
+
+    /// Bounds a command that is neither sliced nor in need of many arguments.
+    pub fn require_short(&self) -> Result<(), Error> {
+        let (args, bytes) = (256, 16 << 10);
+        if self.args.len() > args || self.args.iter().map(<[u8]>::len).sum::<usize>() > bytes {
+            return Err(Error::RequestTooLong { args, bytes });
+        }
+        Ok(())
+    }
+
+    #[inline]
+    pub fn reply(&mut self) -> Reply<'_> {
+        Reply::new(self.replies.buffer(), self.state.version)
+    }
+
+    #[inline]
+    pub fn ok(&mut self) -> Outcome {
+        self.reply().ok();
+        Ok(())
+    }
+
+    #[inline]
+    pub fn integer(&mut self, value: impl TryInto<i64>) -> Outcome {
+        self.reply().integer(value.try_into().unwrap_or(i64::MAX));
+        Ok(())
+    }
+
+    #[inline]
+    pub fn bulk(&mut self, value: impl AsRef<[u8]>) -> Outcome {
+        self.reply().bulk(value);
+        Ok(())
+    }
+
+    #[inline]
+    pub fn null(&mut self) -> Outcome {
+        self.reply().null();
+        Ok(())
+    }
+
+    /// Replies with an entry's string, or with null if it has none.
+    #[inline]
+    pub fn string_or_null(&mut self, entry: Option<Entry<'_>>) -> Outcome {
+        match entry.map(|entry| entry.value()) {
+            Some(Value::Bytes(bytes)) => self.bulk(bytes),
+            Some(value @ Value::Blob(blob)) => self.substring(value, 0..blob.len()),
+            Some(Value::Object(_)) | None => self.null(),
+        }
+    }
+
+    /// Replies with part of a string. A blob's bytes are not copied until they can be sent.
+    pub fn substring(&mut self, value: Value<'_>, range: Range<usize>) -> Outcome {
+        match value {
+            Value::Bytes(bytes) => self.reply().bulk(&bytes[range]),
+            Value::Blob(blob) => {
+                self.reply().bulk_header(range.len());
+                self.replies.blob(blob, range);
+                self.reply().bulk_end();
+            }
+            Value::Object(_) => return Err(Error::WrongType.into()),
+        }
+        Ok(())
+    }
+
+    /// Ends the command by replying with one of its arguments.
+    pub fn echo(&mut self, position: usize) -> Outcome {
+        let len = self.args.at(position).len();
+        self.reply().bulk_header(len);
+        let mut sent = 0;
+        self.in_slices(move |call| {
+            loop {
+                let end = len.min(sent + COPY_STEP);
+                let slice = &call.args.at(position)[sent..end];
+                call.replies.buffer().extend_from_slice(slice);
+                call.budget.charge_bytes(slice.len());
+                sent = end;
+                if sent == len {
+                    call.reply().bulk_end();
+                    return Ok(());
+                }
+                call.pause()?;
+            }
+        })
+    }
+}
+
+/// The string that an entry holds, for a command that works on strings alone.
+#[inline]
+pub fn string_of(entry: Option<Entry<'_>>) -> Result<Option<&[u8]>, Error> {
+    entry.map(|entry| entry.bytes().ok_or(Error::WrongType)).transpose()
+}

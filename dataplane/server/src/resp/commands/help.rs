@@ -1,0 +1,16 @@
+//! The `HELP` subcommand of any command that has one.
+
+use crate::resp::{Call, Outcome, table};
+
+pub fn help(call: &mut Call) -> Outcome {
+    let parent = call.args.at(0);
+    let subcommands = table::find(parent).map_or(&[][..], |spec| spec.subcommands);
+    let mut reply = call.reply();
+    reply.array(1 + 2 * subcommands.len());
+    reply.simple([&parent.to_ascii_uppercase()[..], b" has these subcommands:"].concat());
+    for spec in subcommands {
+        reply.simple(format!("{} {}", spec.own_name().to_uppercase(), spec.syntax).trim_end());
+        reply.simple(format!("    {}", spec.summary));
+    }
+    Ok(())
+}

@@ -1,0 +1,44 @@
+//! The handlers. Each file holds one family, with its rows of the table at the top.
+
+mod client;
+mod client_list;
+mod command;
+mod config;
+mod connection;
+mod counters;
+mod describe;
+mod expiry;
+mod help;
+mod info;
+mod keys;
+pub mod login;
+mod many_keys;
+mod many_strings;
+mod scan;
+mod server;
+mod strings;
+mod substrings;
+
+use super::table::Family;
+
+/// In the order of the manual, where the families of a group stand together.
+pub const FAMILIES: &[Family] = &[
+    login::FAMILY,
+    connection::FAMILY,
+    client::FAMILY,
+    server::FAMILY,
+    info::FAMILY,
+    config::FAMILY,
+    command::FAMILY,
+    strings::FAMILY,
+    many_strings::FAMILY,
+    substrings::FAMILY,
+    counters::FAMILY,
+    keys::FAMILY,
+    many_keys::FAMILY,
+    expiry::FAMILY,
+    scan::FAMILY,
+];
+
+/// The version of Redis whose commands these are. Clients choose what to send by it.
+const REDIS_VERSION: &str = "7.0.15";

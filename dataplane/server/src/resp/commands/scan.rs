@@ -1,0 +1,157 @@
+//! Walking over a database's keys. Other commands run between the slices of a walk.
+
+use std::collections::BTreeSet;
+use std::mem;
+
+use super::keys::type_name;
+use crate::resp::parse::{self, Options};
+use crate::resp::pattern::Pattern;
+use crate::resp::replies::MAX_GATHERED;
+use crate::resp::table::{Family, Group, Keys, Spec};
+use crate::resp::{Call, Error, Outcome};
+
+pub const FAMILY: Family = Family {
+    group: Group::KEYS,
+    commands: &[
+        Spec::new("scan", -2, scan).reads(Keys::NONE).doc(
+            "cursor [MATCH pattern] [COUNT count] [TYPE type]",
+            "Gives some keys, and the cursor from which to go on.",
+        ),
+        Spec::new("keys", 2, keys)
+            .reads(Keys::NONE)
+            .doc("pattern", "Gives all the keys that match a pattern."),
+    ],
+};
+
+/// How many keys one step asks the engine for.
+const STEP: usize = 64;
+
+/// A match that may cost more is not done within the engine's step, where there is no pausing.
+const MAX_CHEAP_MATCH: usize = 4096;
+
+/// About what keeping a key costs beyond its bytes: in memory, and in work as a number of look-ups.
+const KEPT_KEY_SIZE: usize = 48;
+const KEPT_KEY_WORK: usize = 3;
+
+fn keys(call: &mut Call) -> Outcome {
+    let mut walk = Walk { wanted: usize::MAX, pattern: Some(1), ..Walk::default() };
+    call.in_slices(move |call| {
+        walk.gather(call)?;
+        walk.reply(call)
+    })
+}
+
+fn scan(call: &mut Call) -> Outcome {
+    let mut walk = Walk { cursor: cursor(call.args.at(1))?, wanted: 10, ..Walk::default() };
+    let mut options = Options::new(call.args, 2);
+    while let Some(keyword) = options.keyword() {
+        match keyword.get() {
+            b"MATCH" => walk.pattern = Some(options.value_position()?),
+            b"TYPE" => walk.kind = Some(options.value_position()?),
+            b"COUNT" => match usize::try_from(parse::integer(options.value()?)?) {
+                Ok(count @ 1..) => walk.wanted = count,
+                _ => return Err(Error::Syntax.into()),
+            },
+            _ => return Err(Error::Syntax.into()),
+        }
+    }
+    call.in_slices(move |call| {
+        walk.gather(call)?;
+        call.reply().array(2);
+        call.reply().bulk(itoa::Buffer::new().format(walk.cursor));
+        walk.reply(call)
+    })
+}
+
+/// Takes what C's `strtoul` does: a sign, and nothing at all for zero.
+fn cursor(text: &[u8]) -> Result<u64, Error> {
+    let number = str::from_utf8(text).ok().and_then(|text| match text.strip_prefix('-') {
+        _ if text.is_empty() => Some(0),
+        Some(digits) if !digits.starts_with('+') => digits.parse().map(u64::wrapping_neg).ok(),
+        _ => text.parse().ok(),
+    });
+    number.ok_or(Error::Invalid("invalid cursor"))
+}
+
+#[derive(Default)]
+struct Walk {
+    cursor: u64,
+    /// How many more keys to look at, whether they match or not.
+    wanted: usize,
+    /// The positions of the arguments that filter.
+    pattern: Option<usize>,
+    kind: Option<usize>,
+    unmatched: Vec<Box<[u8]>>,
+    /// A set, as the engine may give a key twice; a tree, as that grows without long steps.
+    found: BTreeSet<Box<[u8]>>,
+    found_size: usize,
+}
+
+impl Walk {
+    fn gather(&mut self, call: &mut Call) -> Outcome {
+        let args = call.args;
+        let pattern = Pattern::new(self.pattern.map_or(b"*", |position| args.at(position)))?;
+        while self.wanted > 0 || !self.unmatched.is_empty() {
+            call.pause()?;
+            match self.unmatched.pop() {
+                Some(key) => self.keep_if_matching(call, pattern, &key)?,
+                None => self.step(call, pattern)?,
+            }
+        }
+        Ok(())
+    }
+
+    fn step(&mut self, call: &mut Call, pattern: Pattern<'_>) -> Result<(), Error> {
+        let (cache, kind) = (call.cache, self.kind.map(|position| call.args.at(position)));
+        let mut result = Ok(());
+        self.cursor = cache.scan(call.state.db, self.cursor, self.wanted.min(STEP), |entry| {
+            self.wanted = self.wanted.saturating_sub(1);
+            if kind.is_some_and(|kind| !kind.eq_ignore_ascii_case(type_name(entry).as_bytes())) {
+                return;
+            }
+            let key = entry.key();
+            if pattern.steps(&key) > MAX_CHEAP_MATCH {
+                self.unmatched.push(Box::from(&*key));
+            } else if result.is_ok() {
+                result = self.keep_if_matching(call, pattern, &key);
+            }
+        });
+        call.budget.charge_keys(STEP);
+        if self.cursor == 0 {
+            self.wanted = 0;
+        }
+        result
+    }
+
+    fn keep_if_matching(
+        &mut self,
+        call: &mut Call,
+        pattern: Pattern<'_>,
+        key: &[u8],
+    ) -> Result<(), Error> {
+        if pattern.matches(key, call.budget)? && self.found.insert(key.into()) {
+            call.budget.charge_keys(KEPT_KEY_WORK);
+            call.budget.charge_bytes(key.len());
+            self.found_size += key.len() + KEPT_KEY_SIZE;
+            if self.found_size > MAX_GATHERED {
+                return Err(Error::ReplyTooLong(MAX_GATHERED));
+            }
+        }
+        Ok(())
+    }
+
+    fn reply(&mut self, call: &mut Call) -> Outcome {
+        call.reply().array(self.found.len());
+        let mut keys = mem::take(&mut self.found).into_iter();
+        call.in_slices(move |call| {
+            while let Some(key) = keys.next() {
+                call.reply().bulk(key);
+                call.budget.charge_keys(1);
+                if keys.len() > 0 {
+                    call.pause()?;
+                }
+            }
+            Ok(())
+        })
+    }
+}

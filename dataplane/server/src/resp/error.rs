@@ -1,0 +1,86 @@
+//! The error replies. Clients match on their words, so these are Redis 7.0's wherever it has some.
+
+use larder_protocol::resp::Args;
+use larder_protocol::resp::login::{LoginError, NOAUTH, NOAUTH_HELLO};
+
+/// How much of a client's text an error repeats.
+const MAX_QUOTED_LEN: usize = 128;
+
+/// Why a command was refused. It has changed nothing, and the connection goes on.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("ERR unknown command '{0}', with args beginning with: {1}")]
+    UnknownCommand(Box<str>, Box<str>),
+    #[error("ERR unknown subcommand '{}'. Try {} HELP.", .0, .1.to_uppercase())]
+    UnknownSubcommand(Box<str>, &'static str),
+    #[error("ERR wrong number of arguments for '{0}' command")]
+    Arity(&'static str),
+    #[error("ERR syntax error")]
+    Syntax,
+    #[error("ERR value is not an integer or out of range")]
+    NotInteger,
+    #[error("ERR value is not a valid float")]
+    NotFloat,
+    #[error("ERR invalid expire time in '{0}' command")]
+    ExpireTime(&'static str),
+    #[error("WRONGTYPE Operation against a key holding the wrong kind of value")]
+    WrongType,
+    /// A fault that only one command knows.
+    #[error("ERR {0}")]
+    Invalid(&'static str),
+    /// The same, around a word of the client's.
+    #[error("ERR {0}{1}{2}")]
+    InvalidWord(&'static str, Box<str>, &'static str),
+
+    #[error("{NOAUTH}")]
+    LoggedOut,
+    #[error("{NOAUTH_HELLO}")]
+    HelloLoggedOut,
+    #[error(transparent)]
+    Login(#[from] LoginError),
+    /// The gateway's words.
+    #[error("{0}")]
+    LoginRefused(Box<str>),
+    #[error("NOPERM this user has no permissions to run the '{0}' command: its token is read-only")]
+    ReadOnly(&'static str),
+
+    #[error("ERR key is too long: {len} bytes, and limits.max_key is {limit}")]
+    KeyTooLong { len: usize, limit: usize },
+    #[error(
+        "ERR string exceeds maximum allowed size: {len} bytes, and limits.max_value is {limit}"
+    )]
+    ValueTooLong { len: u64, limit: usize },
+    #[error("ERR too big request: this command takes at most {args} arguments and {bytes} bytes")]
+    RequestTooLong { args: usize, bytes: usize },
+    #[error("ERR the reply would pass the limit of {0} bytes; ask for less at a time")]
+    ReplyTooLong(usize),
+    #[error("OOM command not allowed when used memory > 'maxmemory'.")]
+    Full,
+    #[error(
+        "OOM command not allowed: the data can never fit the tenant's memory_limit of {0} bytes"
+    )]
+    TooLarge(u64),
+}
+
+impl Error {
+    pub fn unknown_command(name: &[u8], args: Args<'_>) -> Self {
+        let mut shown = Vec::new();
+        for arg in args.iter() {
+            let Some(room @ 1..) = MAX_QUOTED_LEN.checked_sub(shown.len()) else {
+                break;
+            };
+            shown.extend([b"'", excerpt(arg, room), b"' "].concat());
+        }
+        Self::UnknownCommand(quote(name), String::from_utf8_lossy(&shown).into())
+    }
+}
+
+/// The start of a client's word, as text.
+pub fn quote(word: &[u8]) -> Box<str> {
+    String::from_utf8_lossy(excerpt(word, MAX_QUOTED_LEN)).into()
+}
+
+fn excerpt(word: &[u8], limit: usize) -> &[u8] {
+    let len = word.iter().take(limit).take_while(|byte| **byte != 0).count();
+    &word[..len]
+}

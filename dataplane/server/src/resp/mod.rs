@@ -1,0 +1,30 @@
+//! Serves Redis's protocol.
+//!
+//! The [`RespSession`] parses a [`batch`] of commands ahead, and finds each in the [`table`]. It then
+//! gives each handler in [`commands`] a [`Call`]. A handler ends with an [`Outcome`]: done, refused,
+//! or suspended until a later turn, as [`step`] describes.
+//!
+//! To add a family of commands, write a file in `commands/` with its rows and handlers, and list
+//! it in `FAMILIES`.
+
+mod admit;
+mod batch;
+mod call;
+mod commands;
+mod discard;
+mod error;
+mod long_double;
+mod parse;
+mod pattern;
+mod replies;
+mod runner;
+mod session;
+mod staging;
+mod state;
+mod step;
+mod table;
+
+use call::Call;
+use error::Error;
+pub use session::{RespSession, Scratch};
+use step::{Halt, Outcome};

@@ -1,0 +1,130 @@
+//! Where replies go: to the turn's output while it has room, and then to the connection's spool.
+//!
+//! So writing a reply never has to wait, and a command that holds the gate does not depend on its
+//! client reading. The session sends the spool on before it starts another command.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use larder_engine::internal::Blob;
+
+use crate::output::Output;
+
+/// The most bytes that one command may gather for its reply. Blobs are not copied, and do not count.
+pub const MAX_GATHERED: usize = 128 << 20;
+
+/// The length at which the spool starts a new buffer, so that growing one never copies much.
+const CHUNK: usize = 64 << 10;
+
+/// Replies that did not fit the output, oldest first.
+#[derive(Default)]
+pub struct Spool {
+    parts: VecDeque<Part>,
+    /// Bytes of the first part that have gone out.
+    sent: usize,
+}
+
+enum Part {
+    Bytes(Vec<u8>),
+    Blob(Blob, Range<usize>),
+}
+
+impl Spool {
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.parts.is_empty()
+    }
+
+    /// Moves as much to the output as that has room for.
+    #[inline]
+    pub fn drain(&mut self, output: &mut Output) {
+        while !self.is_empty() && !output.is_full() {
+            self.drain_first(output);
+        }
+    }
+
+    fn drain_first(&mut self, output: &mut Output) {
+        let unsent = match &self.parts[0] {
+            Part::Bytes(bytes) => &bytes[self.sent..],
+            Part::Blob(blob, range) => &blob[range.start + self.sent..range.end],
+        };
+        let len = unsent.len().min(output.room());
+        output.buffer().extend_from_slice(&unsent[..len]);
+        self.sent += len;
+        if len == unsent.len() {
+            self.sent = 0;
+            self.parts.pop_front();
+            if self.parts.is_empty() {
+                self.parts = VecDeque::new();
+            }
+        }
+    }
+
+    #[cold]
+    fn tail(&mut self) -> &mut Vec<u8> {
+        if !matches!(self.parts.back(), Some(Part::Bytes(bytes)) if bytes.len() < CHUNK) {
+            self.parts.push_back(Part::Bytes(Vec::new()));
+        }
+        match self.parts.back_mut() {
+            Some(Part::Bytes(bytes)) => bytes,
+            _ => unreachable!("a buffer is last"),
+        }
+    }
+}
+
+/// The output with the spool behind it.
+pub struct Replies<'a> {
+    pub output: &'a mut Output,
+    pub spool: &'a mut Spool,
+}
+
+/// A place in the replies. It is good until the end of the step that took it.
+#[derive(Clone, Copy)]
+pub struct Mark {
+    output: usize,
+    parts: usize,
+    tail: usize,
+}
+
+impl Replies<'_> {
+    /// Whether what is written now has to wait for a later turn.
+    #[inline]
+    pub fn is_backed_up(&self) -> bool {
+        self.output.is_full() || !self.spool.is_empty()
+    }
+
+    /// Where the next few bytes go. Ask again for each element of a long reply.
+    #[inline]
+    pub fn buffer(&mut self) -> &mut Vec<u8> {
+        if self.is_backed_up() { self.spool.tail() } else { self.output.buffer() }
+    }
+
+    /// Appends part of a blob: by reference, unless it can go out at once.
+    pub fn blob(&mut self, blob: &Blob, range: Range<usize>) {
+        if self.spool.is_empty() && range.len() <= self.output.room() {
+            self.output.buffer().extend_from_slice(&blob[range]);
+        } else {
+            self.spool.parts.push_back(Part::Blob(blob.clone(), range));
+        }
+    }
+
+    pub fn mark(&mut self) -> Mark {
+        Mark {
+            output: self.output.buffer().len(),
+            parts: self.spool.parts.len(),
+            tail: match self.spool.parts.back() {
+                Some(Part::Bytes(bytes)) => bytes.len(),
+                _ => 0,
+            },
+        }
+    }
+
+    /// Forgets all that was written after `mark`.
+    pub fn take_back(&mut self, mark: Mark) {
+        self.output.buffer().truncate(mark.output);
+        self.spool.parts.truncate(mark.parts);
+        if let Some(Part::Bytes(bytes)) = self.spool.parts.back_mut() {
+            bytes.truncate(mark.tail);
+        }
+    }
+}

@@ -1,0 +1,155 @@
+//! Runs commands for one turn, inside the engine.
+
+use std::fmt::Display;
+
+use larder_engine::internal::{Access, Db, Key, WriteError};
+use larder_protocol::resp::{Args, Reply};
+
+use super::call::Caller;
+use super::replies::{Replies, Spool};
+use super::state::{ReplyMode, State};
+use super::step::{Chore, Progress};
+use super::table::Spec;
+use super::{Call, Halt, Outcome};
+use crate::budget::{Budget, Work};
+use crate::output::Output;
+use crate::session::Stop;
+
+/// About what one step of freeing costs.
+const TIDY_STEP: Work = 50_000;
+
+/// The part of a session that its commands work on.
+#[derive(Default)]
+pub struct Conversation {
+    pub state: State,
+    pub progress: Progress,
+    pub spool: Spool,
+    /// What the suspended command has asked for.
+    chore: Option<Chore>,
+}
+
+pub struct Runner<'a> {
+    pub cache: Access<'a>,
+    pub caller: Caller<'a>,
+    pub conversation: &'a mut Conversation,
+    pub output: &'a mut Output,
+    pub budget: &'a mut Budget,
+    pub buffer: &'a mut Vec<u8>,
+}
+
+impl Runner<'_> {
+    /// Runs a command to its end, or until the session has to stop. Then it is to be given again.
+    #[inline]
+    pub fn run(
+        &mut self,
+        spec: &'static Spec,
+        args: Args,
+        hashed: Option<Key>,
+    ) -> Result<(), Stop> {
+        self.conversation.state.latest = spec.number;
+        let mut refreshed = false;
+        loop {
+            if self.conversation.chore.is_some() {
+                self.do_chore()?;
+            }
+            match self.step(spec, args, hashed) {
+                Ok(()) => {
+                    self.end_command();
+                    return Ok(());
+                }
+                Err(halt) => self.suspend(halt, &mut refreshed)?,
+            }
+        }
+    }
+
+    /// Answers a request that reaches no handler.
+    #[cold]
+    pub fn refuse(&mut self, error: impl Display) {
+        let state = &self.conversation.state;
+        if state.reply_mode == ReplyMode::On {
+            Reply::new(self.output.buffer(), state.version).error(error);
+        }
+        self.end_command();
+    }
+
+    /// Whether another command may begin in this turn.
+    #[inline]
+    pub fn may_go_on(&self) -> bool {
+        !self.budget.is_spent() && !self.output.is_full()
+    }
+
+    #[inline]
+    fn step(&mut self, spec: &'static Spec, args: Args, hashed: Option<Key>) -> Outcome {
+        let Conversation { state, progress, spool, .. } = &mut *self.conversation;
+        let mut call = Call {
+            spec,
+            args,
+            hashed,
+            cache: &self.cache,
+            caller: &self.caller,
+            state,
+            progress,
+            replies: Replies { output: self.output, spool },
+            budget: self.budget,
+            buffer: self.buffer,
+        };
+        let silenced = (call.state.reply_mode != ReplyMode::On).then(|| call.replies.mark());
+        let outcome = call.step();
+        // The command that turns replies on again gets its own.
+        if let Some(mark) = silenced.filter(|_| call.state.reply_mode != ReplyMode::On) {
+            call.replies.take_back(mark);
+        }
+        self.conversation.spool.drain(self.output);
+        outcome
+    }
+
+    #[inline]
+    fn end_command(&mut self) {
+        let mode = &mut self.conversation.state.reply_mode;
+        if *mode != ReplyMode::On {
+            *mode = mode.next();
+        }
+        self.budget.charge_command();
+    }
+
+    /// `Ok` if the next step can follow at once.
+    #[cold]
+    fn suspend(&mut self, halt: Halt, refreshed: &mut bool) -> Result<(), Stop> {
+        match halt {
+            Halt::Write(WriteError::Busy) if !*refreshed => {
+                // Our own pin may be all that keeps freed memory from being used again.
+                self.cache.refresh();
+                *refreshed = true;
+            }
+            Halt::Chore(chore) => self.conversation.chore = Some(chore),
+            Halt::Write(WriteError::Busy) | Halt::Gate => return Err(Stop::Retry),
+            Halt::Yield => return Err(Stop::Yield),
+            Halt::Login(login) => return Err(Stop::Login(login)),
+            Halt::Close(fault) => return Err(Stop::Close(fault.map(str::to_owned))),
+            Halt::Refused(_) | Halt::Write(_) => unreachable!("a step answers its own errors"),
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn do_chore(&mut self) -> Result<(), Stop> {
+        match (self.conversation.chore, &self.conversation.state.gate) {
+            (Some(Chore::Flush(only)), Some(gate)) => {
+                for db in Db::all().filter(|db| only.is_none_or(|only| only == *db)) {
+                    self.cache.flush(db, gate);
+                }
+            }
+            (Some(Chore::Tidy), _) => {
+                while self.cache.tidy() {
+                    self.budget.charge(TIDY_STEP);
+                    if self.budget.is_spent() {
+                        return Err(Stop::Yield);
+                    }
+                }
+            }
+            _ => unreachable!("a flush is asked for with the gate closed"),
+        }
+        self.conversation.chore = None;
+        Ok(())
+    }
+}

@@ -1,0 +1,231 @@
+//! One RESP connection's loop: parse a batch, prefetch, run.
+
+use larder_link::handoff::Greeting;
+use larder_protocol::resp::{Limits, MAX_INLINE_LEN, ParseError, Parsed, Parser, Reply};
+
+use super::batch::{Batch, Parked};
+use super::call::Caller;
+use super::commands::login;
+use super::discard::{Discard, MAX_DISCARDED_LEN};
+use super::runner::{Conversation, Runner};
+use super::{Error, table};
+use crate::budget::Work;
+use crate::output::Output;
+use crate::session::{Served, Session, Stop, Turn};
+
+/// A suspended command with more arguments than this keeps them parsed.
+const MAX_REPARSED_ARGS: usize = 64;
+
+/// What it costs to step over a blank line.
+const BLANK: Work = 20;
+
+pub struct RespSession {
+    /// The login that is still to be answered.
+    greeting: Option<Box<Greeting>>,
+    reader: Reader,
+    conversation: Conversation,
+}
+
+/// The working memory that a worker's sessions share.
+#[derive(Default)]
+pub struct Scratch {
+    batch: Batch,
+    buffer: Vec<u8>,
+}
+
+impl RespSession {
+    /// A session whose first reply answers the login that the gateway accepted.
+    pub fn new(greeting: Greeting) -> Self {
+        Self {
+            greeting: Some(Box::new(greeting)),
+            reader: Reader::default(),
+            conversation: Conversation::default(),
+        }
+    }
+
+    #[inline]
+    fn serve_commands(
+        &mut self,
+        input: &mut &[u8],
+        scratch: &mut Scratch,
+        turn: &mut Turn,
+    ) -> Stop {
+        self.conversation.spool.drain(turn.output);
+        let gate = self.conversation.state.gate.as_ref();
+        if input.is_empty() && self.conversation.spool.is_empty() {
+            return Stop::Input { need: 1 };
+        }
+        if turn.output.is_full() && gate.is_none() {
+            return Stop::Yield;
+        }
+        let Some(cache) = turn.local.enter(&turn.tenant.cache, gate) else {
+            return Stop::Retry;
+        };
+        let mut runner = Runner {
+            cache,
+            caller: Caller {
+                tenant: turn.tenant,
+                grant: turn.grant,
+                client: turn.client,
+                server: turn.server,
+                now: turn.now,
+            },
+            conversation: &mut self.conversation,
+            output: turn.output,
+            budget: turn.budget,
+            buffer: &mut scratch.buffer,
+        };
+        loop {
+            if let Err(stop) = self.reader.serve_batch(input, &mut scratch.batch, &mut runner) {
+                return stop;
+            }
+            if input.is_empty() && runner.conversation.spool.is_empty() {
+                return Stop::Input { need: 1 };
+            }
+            if !runner.may_go_on() {
+                return Stop::Yield;
+            }
+        }
+    }
+}
+
+impl Session for RespSession {
+    type Scratch = Scratch;
+
+    fn serve(&mut self, input: &[u8], scratch: &mut Scratch, turn: &mut Turn<'_>) -> Served {
+        let state = &mut self.conversation.state;
+        if let Some(greeting) = self.greeting.take() {
+            login::greet(*greeting, state, turn.client, turn.output);
+        }
+        if turn.login.is_some() {
+            state.login_answer = turn.login.take();
+        }
+        let mut rest = input;
+        let stop = self.serve_commands(&mut rest, scratch, turn);
+        turn.client.record(self.conversation.state.activity(), turn.now);
+        Served { consumed: input.len() - rest.len(), stop }
+    }
+
+    fn holds_gate(&self) -> bool {
+        self.conversation.state.gate.is_some()
+    }
+
+    fn farewell(&mut self, error: &str, output: &mut Output) {
+        let Conversation { state, progress, spool, .. } = &self.conversation;
+        if spool.is_empty() && !progress.has_task() {
+            Reply::new(output.buffer(), state.version).error(error);
+        }
+    }
+}
+
+/// What is known about the request at the start of the input.
+#[derive(Default)]
+struct Reader {
+    parser: Parser,
+    parked: Option<Box<Parked>>,
+    discard: Option<Discard>,
+}
+
+impl Reader {
+    /// Drops from the front of `input` what it has dealt with.
+    #[inline]
+    fn serve_batch(
+        &mut self,
+        input: &mut &[u8],
+        batch: &mut Batch,
+        runner: &mut Runner,
+    ) -> Result<(), Stop> {
+        if let Some(discard) = &mut self.discard {
+            if !discard.advance(input).map_err(|error| fail(error, runner.output))? {
+                return Err(Stop::Input { need: input.len() + 1 });
+            }
+            self.discard = None;
+        } else if let Some(parked) = self.parked.take() {
+            batch.unpark(*parked, input);
+            self.run(input, batch, runner)?;
+        } else {
+            let limits = parse_limits(runner);
+            match batch.begin(&mut self.parser, input, &limits) {
+                Ok(Parsed::Command(_)) => {
+                    if !runner.conversation.progress.has_task() {
+                        batch.extend(input, &limits);
+                    }
+                    self.run(input, batch, runner)?;
+                }
+                Ok(Parsed::Empty { len }) => {
+                    *input = &input[len..];
+                    runner.budget.charge(BLANK);
+                }
+                Ok(Parsed::Incomplete { need }) => return Err(Stop::Input { need }),
+                Err(ParseError::ArgTooLong { len, .. })
+                    if len <= MAX_DISCARDED_LEN && !runner.conversation.state.logged_out =>
+                {
+                    let limit = runner.caller.limits().max_value;
+                    runner.refuse(Error::ValueTooLong { len, limit });
+                    self.parser.reset();
+                    self.discard = Some(Discard::Start);
+                }
+                Err(error) => return Err(fail(error, runner.output)),
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn run(
+        &mut self,
+        input: &mut &[u8],
+        batch: &mut Batch,
+        runner: &mut Runner,
+    ) -> Result<(), Stop> {
+        let (whole, db) = (*input, runner.conversation.state.db);
+        batch.prefetch(whole, &runner.cache, db);
+        let mut stopped = None;
+        for (index, (queued, args)) in batch.commands(whole).enumerate() {
+            let result = match queued.spec {
+                Some(spec) => runner.run(spec, args, queued.hashed_key(args, db)),
+                None => {
+                    runner.refuse(table::refusal(args));
+                    Ok(())
+                }
+            };
+            if let Err(stop) = result {
+                stopped = Some((stop, (args.len() > MAX_REPARSED_ARGS).then_some(index)));
+                break;
+            }
+            *input = &whole[queued.end()..];
+            // The rest was hashed for one database, and parsed within the limits of a login.
+            let state = &runner.conversation.state;
+            if state.db != db || state.logged_out || !runner.may_go_on() {
+                break;
+            }
+        }
+        let Some((stop, long)) = stopped else {
+            return Ok(());
+        };
+        self.parked = long.map(|index| Box::new(batch.park(index)));
+        Err(stop)
+    }
+}
+
+#[inline]
+fn parse_limits(runner: &Runner) -> Limits {
+    let limits = runner.caller.limits();
+    let max_command_len = match runner.conversation.state.logged_out {
+        true => limits.max_login_command,
+        false => runner.caller.server.max_command_len(),
+    };
+    Limits {
+        max_args: limits.max_arguments,
+        // A shorter argument is buffered, and judged by its command: it may be a key, or a pattern.
+        max_arg_len: limits.max_value.max(2 * MAX_INLINE_LEN),
+        max_command_len,
+    }
+}
+
+/// Ends a stream in which the next request cannot be found.
+#[cold]
+fn fail(error: ParseError, output: &mut Output) -> Stop {
+    Reply::new(output.buffer(), Default::default()).error(format_args!("ERR {error}"));
+    Stop::Close(Some(error.to_string()))
+}

@@ -1,0 +1,75 @@
+//! Copies a long value into the engine's memory a slice at a time, before it is stored.
+
+use larder_engine::internal::{Blob, BlobBuilder, Value};
+
+use super::call::COPY_STEP;
+use super::{Call, Halt};
+
+/// A stretch of the value.
+#[derive(Clone, Copy)]
+pub enum Piece<'a> {
+    Bytes(&'a [u8]),
+    Zeros(usize),
+}
+
+impl Piece<'_> {
+    fn len(&self) -> usize {
+        match *self {
+            Self::Bytes(bytes) => bytes.len(),
+            Self::Zeros(len) => len,
+        }
+    }
+}
+
+/// One value on its way. A task keeps it, and gives it the same bytes in each slice.
+#[derive(Default)]
+pub struct Staging {
+    builder: Option<BlobBuilder>,
+    blob: Option<Blob>,
+}
+
+impl Staging {
+    /// `bytes` in a form that the engine stores in one short step.
+    pub fn value<'a>(&'a mut self, call: &mut Call, bytes: &'a [u8]) -> Result<Value<'a>, Halt> {
+        if bytes.len() <= COPY_STEP {
+            call.budget.charge_bytes(bytes.len());
+            return Ok(Value::Bytes(bytes));
+        }
+        self.join(call, &[Piece::Bytes(bytes)])
+    }
+
+    /// The pieces, one after another. Together they are longer than [`COPY_STEP`].
+    pub fn join(&mut self, call: &mut Call, pieces: &[Piece<'_>]) -> Result<Value<'_>, Halt> {
+        let blob = match self.blob.take() {
+            Some(blob) => blob,
+            None => self.build(call, pieces)?,
+        };
+        Ok(Value::Blob(self.blob.insert(blob)))
+    }
+
+    fn build(&mut self, call: &mut Call, pieces: &[Piece<'_>]) -> Result<Blob, Halt> {
+        let total = pieces.iter().map(Piece::len).sum();
+        let mut builder = match self.builder.take() {
+            Some(builder) => builder,
+            None => call.cache.new_blob(total)?,
+        };
+        let mut start = 0;
+        for piece in pieces {
+            while total - builder.remaining() < start + piece.len() {
+                if let Err(halt) = call.pause() {
+                    self.builder = Some(builder);
+                    return Err(halt);
+                }
+                let from = total - builder.remaining() - start;
+                let len = COPY_STEP.min(piece.len() - from);
+                match piece {
+                    Piece::Bytes(bytes) => builder.extend(&bytes[from..][..len]),
+                    Piece::Zeros(_) => builder.extend_zeros(len),
+                }
+                call.budget.charge_bytes(len);
+            }
+            start += piece.len();
+        }
+        Ok(builder.finish())
+    }
+}

@@ -1,0 +1,55 @@
+//! What a connection's commands leave behind for its later ones.
+
+use larder_engine::internal::{Db, Exclusive};
+use larder_protocol::resp::Version;
+
+use crate::clients::Activity;
+
+#[derive(Default)]
+pub struct State {
+    pub version: Version,
+    pub db: Db,
+    pub reply_mode: ReplyMode,
+    /// True from `RESET` until the next login.
+    pub logged_out: bool,
+    /// A good login does not clear it, or one token would buy endless guesses at others.
+    pub failed_logins: u32,
+    /// What the gateway said to the login that is suspended.
+    pub login_answer: Option<Result<(), String>>,
+    /// The tenant's gate, while a command of this connection has it closed.
+    pub gate: Option<Exclusive>,
+    /// The number of the latest command's row.
+    pub latest: u16,
+}
+
+impl State {
+    #[inline]
+    pub fn activity(&self) -> Activity {
+        Activity {
+            command: self.latest,
+            db: self.db.index() as u8,
+            protocol: self.version.number(),
+        }
+    }
+}
+
+/// What `CLIENT REPLY` has asked for. Only `On` lets a reply out.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum ReplyMode {
+    #[default]
+    On,
+    Off,
+    SkipNext,
+    SkipThis,
+}
+
+impl ReplyMode {
+    /// The mode for the command after the one that has just ended.
+    pub fn next(self) -> Self {
+        match self {
+            Self::On | Self::SkipThis => Self::On,
+            Self::SkipNext => Self::SkipThis,
+            Self::Off => Self::Off,
+        }
+    }
+}

@@ -1,0 +1,106 @@
+//! Starts the dataplane, and drains it.
+
+use std::os::unix::net::UnixListener;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+use std::{io, thread};
+
+use larder_engine::internal::{Engine, EngineConfig};
+use larder_link::folder::{Socket, StateFolder};
+use larder_link::settings::Settings;
+use nix::sys::resource::{Resource, getrlimit};
+use nix::sys::signal::Signal;
+
+use crate::control::{Control, ControlError};
+use crate::cpus::{self, CpuError};
+use crate::directory::Directory;
+use crate::mailbox::News;
+use crate::session::Server;
+use crate::shared::Shared;
+use crate::worker::{Crew, CrewError};
+use crate::{handoff, threads};
+
+/// How often workers look for expired tokens. One thread keeps time for all of them, so that a
+/// worker's every sleep need not set a timer.
+const TICK: Duration = Duration::from_millis(250);
+
+/// Descriptors kept for links and files, and for each worker's driver.
+const RESERVED_FILES: usize = 32;
+const RESERVED_FILES_PER_WORKER: usize = 4;
+
+/// Why the dataplane cannot start. Each is one line.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(transparent)]
+    Cpus(#[from] CpuError),
+    #[error(transparent)]
+    Workers(#[from] CrewError),
+    #[error(transparent)]
+    State(#[from] ControlError),
+    #[error("cannot set up the cache: {0}; is cache.memory more than this machine allows?")]
+    Engine(io::Error),
+    #[error("cannot listen on {socket}: {cause}")]
+    Listen { socket: Socket, cause: io::Error },
+    #[error("cannot start the dataplane: {0}")]
+    System(#[from] io::Error),
+}
+
+/// Serves until SIGTERM or SIGINT, and returns when the connections are drained.
+///
+/// Call it before the process has other threads, which would not block those signals.
+pub fn run(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
+    let signals = Signal::SIGTERM | Signal::SIGINT;
+    signals.thread_block().map_err(io::Error::from)?;
+    threads::abort_on_panic();
+
+    let cpus = cpus::assign(&settings.dataplane)?;
+    let crew = Crew::assemble(settings.dataplane.io, &cpus)?;
+    let shared = Arc::new(share(settings, &crew)?);
+    let control = Control::restore(Arc::clone(&shared), folder.dataplane_state())?;
+    crew.start(&shared);
+
+    let ticked = Arc::clone(&shared);
+    threads::spawn("ticker", move || {
+        loop {
+            thread::sleep(TICK);
+            ticked.announce(News::Review);
+        }
+    })?;
+    let (listener, served) = (listen(folder.dataplane_handoff())?, Arc::clone(&shared));
+    threads::serve_link("handoff", listener, move |peer| handoff::serve(&served, peer))?;
+    let listener = listen(folder.dataplane_control())?;
+    threads::serve_link("control", listener, move |peer| control.serve(peer))?;
+    tracing::info!(workers = cpus.len(), ?cpus, "serving");
+
+    let signal = signals.wait().map_err(io::Error::from)?;
+    tracing::info!(%signal, "draining");
+    shared.drain();
+    crew.join();
+    Ok(())
+}
+
+fn share(settings: &Settings, crew: &Crew) -> Result<Shared, Error> {
+    let workers = settings.dataplane.workers;
+    let engine = Engine::new(EngineConfig {
+        memory: settings.cache.memory,
+        // The console's flushes are the one more.
+        threads: workers + 1,
+        ..EngineConfig::default()
+    });
+    let directory = Directory::new(engine.map_err(Error::Engine)?, settings);
+    let server = Server {
+        settings: settings.clone(),
+        run_id: (rand::random::<[u8; 20]>().map(|byte| format!("{byte:02x}"))).concat(),
+        driver: crew.driver(),
+        started: Instant::now(),
+    };
+    let (open_files, _) = getrlimit(Resource::RLIMIT_NOFILE).map_err(io::Error::from)?;
+    let connections = usize::try_from(open_files)
+        .unwrap_or(usize::MAX)
+        .saturating_sub(RESERVED_FILES + workers * RESERVED_FILES_PER_WORKER);
+    Ok(Shared::new(server, directory, crew.mailboxes(), connections))
+}
+
+fn listen(socket: Socket) -> Result<UnixListener, Error> {
+    socket.bind().map_err(|cause| Error::Listen { socket, cause })
+}

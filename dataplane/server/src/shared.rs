@@ -1,0 +1,72 @@
+//! What all the threads of the dataplane share.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
+use crate::directory::Directory;
+use crate::logins::Logins;
+use crate::mailbox::{Mailbox, News};
+use crate::refusal::Refusal;
+use crate::session::Server;
+
+pub struct Shared {
+    pub server: Server,
+    pub directory: Directory,
+    pub logins: Logins,
+    /// One for each worker.
+    mailboxes: Vec<Arc<Mailbox>>,
+    /// How many sockets the limit on open files leaves room for.
+    max_connections: usize,
+    draining: AtomicBool,
+}
+
+impl Shared {
+    pub fn new(
+        server: Server,
+        directory: Directory,
+        mailboxes: Vec<Arc<Mailbox>>,
+        max_connections: usize,
+    ) -> Self {
+        Self {
+            server,
+            directory,
+            logins: Logins::default(),
+            mailboxes,
+            max_connections,
+            draining: AtomicBool::new(false),
+        }
+    }
+
+    pub fn announce(&self, news: News) {
+        for mailbox in &self.mailboxes {
+            mailbox.announce(news);
+        }
+    }
+
+    pub fn least_loaded(&self) -> &Mailbox {
+        let least = self.mailboxes.iter().min_by_key(|mailbox| mailbox.load());
+        least.expect("there is at least one worker")
+    }
+
+    /// Whether one more connection can be taken, beside the `promised` ones still on their way.
+    pub fn check_room(&self, promised: usize) -> Result<(), Refusal> {
+        let open: usize = self.mailboxes.iter().map(|mailbox| mailbox.load()).sum();
+        if self.is_draining() {
+            Err(Refusal::Draining)
+        } else if open + promised >= self.max_connections {
+            Err(Refusal::Full)
+        } else {
+            Ok(())
+        }
+    }
+
+    pub fn is_draining(&self) -> bool {
+        self.draining.load(Relaxed)
+    }
+
+    pub fn drain(&self) {
+        self.draining.store(true, Relaxed);
+        self.announce(News::Drain);
+    }
+}

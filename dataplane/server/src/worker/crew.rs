@@ -1,0 +1,107 @@
+//! Starts the workers' threads, all on one kind of driver.
+
+use std::sync::Arc;
+use std::sync::mpsc::{self, Sender};
+use std::thread::JoinHandle;
+use std::{io, process};
+
+use core_affinity::CoreId;
+use larder_io::{Config, CreateError, Driver, MioDriver, UringDriver};
+use larder_link::settings::IoDriver;
+
+use super::Worker;
+use crate::mailbox::Mailbox;
+use crate::shared::Shared;
+use crate::threads;
+
+/// Pinned threads with their drivers. They wait for [`Crew::start`], and end if it is dropped first.
+pub struct Crew {
+    driver: &'static str,
+    members: Vec<Member>,
+}
+
+struct Member {
+    mailbox: Arc<Mailbox>,
+    start: Sender<Arc<Shared>>,
+    thread: JoinHandle<()>,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum CrewError {
+    #[error("dataplane.io is uring, but {0}; set dataplane.io=auto to fall back to mio")]
+    Uring(CreateError),
+    #[error("cannot start a worker: {0}")]
+    Mio(CreateError),
+}
+
+impl Crew {
+    pub fn assemble(choice: IoDriver, cpus: &[usize]) -> Result<Self, CrewError> {
+        let uring = || Self::with::<UringDriver>(cpus);
+        let mio = || Self::with::<MioDriver>(cpus).map_err(CrewError::Mio);
+        let asked = || "dataplane.io asks for it".to_owned();
+        let (crew, reason) = match choice {
+            IoDriver::Uring => (uring().map_err(CrewError::Uring)?, asked()),
+            IoDriver::Mio => (mio()?, asked()),
+            IoDriver::Auto | IoDriver::Tokio => match uring() {
+                Ok(crew) => (crew, "io_uring works here".to_owned()),
+                Err(error) => (mio()?, error.to_string()),
+            },
+        };
+        tracing::info!(driver = %crew.driver, reason, "chose the I/O driver");
+        Ok(crew)
+    }
+
+    pub fn driver(&self) -> &'static str {
+        self.driver
+    }
+
+    pub fn mailboxes(&self) -> Vec<Arc<Mailbox>> {
+        let mailboxes = self.members.iter().map(|member| &member.mailbox);
+        mailboxes.cloned().collect()
+    }
+
+    pub fn start(&self, shared: &Arc<Shared>) {
+        for member in &self.members {
+            let started = member.start.send(Arc::clone(shared));
+            started.expect("a worker waits to be started");
+        }
+    }
+
+    /// Waits until every worker has drained.
+    pub fn join(self) {
+        for member in self.members {
+            member.thread.join().expect("a panic ends the process");
+        }
+    }
+
+    fn with<D: Driver>(cpus: &[usize]) -> Result<Self, CreateError> {
+        let members = (cpus.iter().enumerate()).map(|(index, &cpu)| Member::spawn::<D>(index, cpu));
+        Ok(Self { driver: D::NAME, members: members.collect::<Result<_, _>>()? })
+    }
+}
+
+impl Member {
+    fn spawn<D: Driver>(index: usize, cpu: usize) -> Result<Self, CreateError> {
+        let (report, reported) = mpsc::channel();
+        let (start, started) = mpsc::channel();
+        let thread = threads::spawn(&format!("worker-{index}"), move || {
+            // Before the driver is made, so that its memory is local to the CPU.
+            if !core_affinity::set_for_current(CoreId { id: cpu }) {
+                tracing::warn!(cpu, "cannot pin a worker; it runs on any CPU");
+            }
+            let driver = match D::new(&Config::default()) {
+                Ok(driver) => driver,
+                Err(error) => return drop(report.send(Err(error))),
+            };
+            let (mailbox, arrivals) = Mailbox::new(driver.waker());
+            drop(report.send(Ok(Arc::clone(&mailbox))));
+            if let Ok(shared) = started.recv()
+                && let Err(error) = Worker::new(index, driver, shared, mailbox, arrivals).run()
+            {
+                tracing::error!(%error, "a worker's I/O driver failed");
+                process::exit(1);
+            }
+        })?;
+        Ok(Self { mailbox: reported.recv().map_err(io::Error::other)??, start, thread })
+    }
+}

@@ -1,0 +1,100 @@
+//! What a worker does with the news from other threads.
+
+use std::time::Duration;
+
+use larder_io::Driver;
+use larder_link::ids::UnixMillis;
+use larder_link::logging::Limiter;
+
+use super::Worker;
+use super::slots::Phase;
+use crate::connection::{Connection, Event, Parting};
+use crate::mailbox::{Arrival, Mail, News};
+
+/// New connections that one round takes in, so that a storm of them does not hold up the rest.
+const ARRIVALS_PER_ROUND: usize = 8;
+const TRIM_PERIOD: Duration = Duration::from_secs(1);
+
+impl<D: Driver> Worker<D> {
+    #[inline]
+    pub(super) fn read_news(&mut self) {
+        let Some(has) = self.context.mailbox.take_news() else {
+            return;
+        };
+        if has(News::Review) {
+            self.review();
+        }
+        if has(News::Mail) {
+            self.read_mail();
+        }
+        if has(News::Arrivals) {
+            self.take_arrivals();
+        }
+        if has(News::Drain) {
+            self.context.draining = Some(self.context.now);
+            for socket in self.slots.sockets() {
+                self.tell(socket, Event::Alarm);
+            }
+        }
+    }
+
+    fn review(&mut self) {
+        let now = UnixMillis::now();
+        for socket in self.context.due_for_review(now) {
+            self.with_connection(socket, |connection, cx| connection.check_login(now, cx));
+        }
+        if self.context.now - self.trimmed >= TRIM_PERIOD {
+            self.trimmed = self.context.now;
+            self.context.local.trim();
+        }
+    }
+
+    fn read_mail(&mut self) {
+        for (socket, mail) in self.context.mailbox.take_mail() {
+            self.with_connection(socket, |connection, cx| match mail {
+                Mail::Kill => connection.kill(cx),
+                Mail::Login { asked, result } => connection.finish_login(asked, result, cx),
+            });
+        }
+    }
+
+    fn take_arrivals(&mut self) {
+        for _ in 0..ARRIVALS_PER_ROUND {
+            match self.arrivals.try_recv() {
+                Ok(arrival) => self.adopt(arrival),
+                Err(_) => return,
+            }
+        }
+        self.context.mailbox.announce(News::Arrivals);
+    }
+
+    fn adopt(&mut self, arrival: Arrival) {
+        static FAILURES: Limiter = Limiter::new();
+        let (cx, connection) = (&mut self.context, arrival.handoff.connection);
+        let log = |error: &dyn std::error::Error| {
+            if let Some(suppressed) = FAILURES.admit() {
+                tracing::error!(%connection, %error, suppressed, "cannot take a connection");
+            }
+        };
+        let socket = match cx.driver.adopt(arrival.socket) {
+            Ok(socket) => socket,
+            Err(error) => {
+                log(&error);
+                return cx.mailbox.unload();
+            }
+        };
+        let phase = match arrival.tenant {
+            Ok(tenant) => Connection::open(socket, *arrival.handoff, tenant, cx)
+                .map(|connection| Phase::Serving(Box::new(connection))),
+            Err(refusal) => Parting::refuse(socket, *arrival.handoff, refusal, cx)
+                .map(|parting| Phase::Parting(Box::new(parting))),
+        };
+        match phase {
+            Ok(phase) => self.place(socket, phase),
+            Err(error) => {
+                log(&error);
+                self.close(socket);
+            }
+        }
+    }
+}

@@ -48,9 +48,15 @@ fn main() -> ExitCode {
         Command::Up(options) => supervisor::run(&options).unwrap_or_else(fail),
         Command::Tenant(command) => finish(command.run()),
         Command::Token(command) => finish(command.run()),
-        Command::Gateway(options) => finish(role::run(Role::Gateway, &options, larder_gateway::run)),
-        Command::Dataplane(options) => finish(role::run(Role::Dataplane, &options, larder_server::run)),
-        Command::Console(options) => finish(role::run(Role::Console, &options, larder_console::run)),
+        Command::Gateway(options) => {
+            finish(role::run(Role::Gateway, &options, larder_gateway::run))
+        }
+        Command::Dataplane(options) => {
+            finish(role::run(Role::Dataplane, &options, larder_server::run))
+        }
+        Command::Console(options) => {
+            finish(role::run(Role::Console, &options, larder_console::run))
+        }
     }
 }
 

@@ -20,21 +20,13 @@ pub fn check(settings: &Settings, roles: &[Role]) -> Result<(), PortError> {
         match TcpListener::bind(address) {
             Ok(listener) => held.push((key, address, listener)),
             Err(cause) => {
-                let rival = held
-                    .iter()
-                    .find(|(_, held, _)| held.port() == address.port());
+                let rival = held.iter().find(|(_, held, _)| held.port() == address.port());
                 return Err(match (cause.kind(), rival) {
-                    (ErrorKind::AddrInUse, Some((other, ..))) => PortError::Shared {
-                        key,
-                        other,
-                        address,
-                    },
+                    (ErrorKind::AddrInUse, Some((other, ..))) => {
+                        PortError::Shared { key, other, address }
+                    }
                     (ErrorKind::AddrInUse, None) => PortError::Taken { key, address },
-                    _ => PortError::Unusable {
-                        key,
-                        address,
-                        cause,
-                    },
+                    _ => PortError::Unusable { key, address, cause },
                 });
             }
         }
@@ -47,20 +39,9 @@ pub enum PortError {
     #[error(
         "{address} is already in use; stop what listens there, or choose another with --set {key}=ADDRESS:PORT"
     )]
-    Taken {
-        key: &'static str,
-        address: SocketAddr,
-    },
+    Taken { key: &'static str, address: SocketAddr },
     #[error("{other} and {key} both use port {}; give each its own", address.port())]
-    Shared {
-        key: &'static str,
-        other: &'static str,
-        address: SocketAddr,
-    },
+    Shared { key: &'static str, other: &'static str, address: SocketAddr },
     #[error("cannot listen on {address}: {cause}; choose another with --set {key}=ADDRESS:PORT")]
-    Unusable {
-        key: &'static str,
-        address: SocketAddr,
-        cause: io::Error,
-    },
+    Unusable { key: &'static str, address: SocketAddr, cause: io::Error },
 }

@@ -74,9 +74,7 @@ fn join(supervisor: i32) -> Result<Settings, RoleError> {
     // Started through /proc/self/exe, the process would be listed as `exe`.
     prctl::set_name(c"larder").map_err(io::Error::from)?;
     // Outside the terminal's foreground group, `stty tostop` would stop it at its first log line.
-    SigSet::from(Signal::SIGTTOU)
-        .thread_block()
-        .map_err(io::Error::from)?;
+    SigSet::from(Signal::SIGTTOU).thread_block().map_err(io::Error::from)?;
     let choices = serde_json::from_reader(io::stdin().lock()).map_err(io::Error::from)?;
     Ok(Settings::from_choices(choices)?)
 }

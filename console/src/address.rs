@@ -20,9 +20,7 @@ impl Address {
     }
 
     pub(crate) fn of(listening: SocketAddr) -> Self {
-        Self {
-            url: format!("https://{}", reachable(listening)),
-        }
+        Self { url: format!("https://{}", reachable(listening)) }
     }
 
     pub(crate) fn save(&self, folder: &StateFolder) -> Result<(), StoredError> {

@@ -40,10 +40,7 @@ pub enum Error {
         "the console cannot listen on {address}: {cause}; \
          choose another address with --set listen.console=IP:PORT"
     )]
-    Listen {
-        address: SocketAddr,
-        cause: io::Error,
-    },
+    Listen { address: SocketAddr, cause: io::Error },
     #[error("cannot use the database {}: {cause}", path.display())]
     Database { path: PathBuf, cause: store::Error },
     #[error(transparent)]

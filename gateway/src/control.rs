@@ -79,10 +79,7 @@ fn status(gateway: &Gateway) -> Status {
     } else {
         None
     };
-    Status {
-        revision: revision.unwrap_or_default(),
-        not_ready,
-    }
+    Status { revision: revision.unwrap_or_default(), not_ready }
 }
 
 fn log(error: &channel::Error) {

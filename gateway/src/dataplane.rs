@@ -98,10 +98,7 @@ impl Dataplane {
         // Reading must never wait for writing, or the two processes could wait for each other.
         // The dataplane bounds this queue: a connection asks one question at a time.
         let (answer, answers) = mpsc::unbounded_channel();
-        let link = Arc::new(Link {
-            outbox,
-            offers: Mutex::default(),
-        });
+        let link = Arc::new(Link { outbox, offers: Mutex::default() });
         self.link.send_replace(Some(Arc::clone(&link)));
         tokio::select! {
             ended = write(sender, letters, answers) => ended,
@@ -121,10 +118,7 @@ impl Link {
         self.offers.lock().insert(connection, tell);
         let _withdrawal = Withdrawal(self, connection);
         let grant = grant.clone();
-        let letter = Letter {
-            message: ToDataplane::Offer { connection, grant },
-            enclosure: None,
-        };
+        let letter = Letter { message: ToDataplane::Offer { connection, grant }, enclosure: None };
         self.outbox.send(letter).await.ok()?;
         Some(match verdict.await.ok()? {
             Ok(()) => Ok(Seat(self.outbox.clone().reserve_owned().await.ok()?)),
@@ -145,12 +139,7 @@ impl Link {
                         let _ = tell.send(result);
                     }
                 }
-                ToGateway::Login {
-                    connection,
-                    peer,
-                    user,
-                    secret,
-                } => {
+                ToGateway::Login { connection, peer, user, secret } => {
                     let _span = crate::connection::span(connection, peer).entered();
                     let result = directory
                         .check(user.as_deref(), &secret)

@@ -30,10 +30,7 @@ impl Directory {
             }
             other => other?,
         };
-        Ok(Self {
-            index: RwLock::new(state.map(Index::new)),
-            file: Mutex::new(file),
-        })
+        Ok(Self { index: RwLock::new(state.map(Index::new)), file: Mutex::new(file) })
     }
 
     /// Puts `state` in force and then on disk, where it blocks. A full disk delays no revocation.

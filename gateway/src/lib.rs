@@ -43,10 +43,7 @@ pub fn run(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
     #[error("listen.resp is {address}, which cannot be used: {cause}; free it or choose another")]
-    Listen {
-        address: SocketAddr,
-        cause: io::Error,
-    },
+    Listen { address: SocketAddr, cause: io::Error },
     #[error("cannot listen for the console on {socket}: {cause}")]
     Control { socket: Socket, cause: io::Error },
     #[error(transparent)]
@@ -80,12 +77,7 @@ async fn serve(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
     tokio::spawn(control::serve(console, Arc::clone(&gateway)));
     tokio::spawn({
         let (gateway, socket) = (Arc::clone(&gateway), folder.dataplane_handoff());
-        async move {
-            gateway
-                .dataplane
-                .keep_linked(&socket, &gateway.directory)
-                .await
-        }
+        async move { gateway.dataplane.keep_linked(&socket, &gateway.directory).await }
     });
     let accept = async {
         // Until then, clients wait in the listener's backlog.

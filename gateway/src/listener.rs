@@ -66,8 +66,7 @@ impl Listener {
         static FAILURES: Limiter = Limiter::new();
         loop {
             let full = self.pending.len() >= MAX_PENDING;
-            self.crowded
-                .send_if_modified(|crowded| std::mem::replace(crowded, full) != full);
+            self.crowded.send_if_modified(|crowded| std::mem::replace(crowded, full) != full);
             tokio::select! {
                 biased;
                 Some(_) = self.pending.join_next() => {}
@@ -98,8 +97,7 @@ impl Listener {
     fn admit(&mut self, gateway: &Arc<Gateway>, socket: TcpStream, peer: SocketAddr) {
         let (id, cutoff) = (self.next_id(), self.cutoff(gateway.limits.login_timeout));
         let serve = connection::serve(Arc::clone(gateway), id, socket, peer, cutoff);
-        self.pending
-            .spawn(serve.instrument(connection::span(id, peer)));
+        self.pending.spawn(serve.instrument(connection::span(id, peer)));
     }
 
     /// Follows the clock's microseconds, so that a restart repeats no id. They reach 2^53 in 2255.

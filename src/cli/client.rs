@@ -32,11 +32,7 @@ pub enum Error {
     Stranger { origin: String, status: StatusCode },
     /// One of the API's problems.
     #[error("{detail}")]
-    Refused {
-        status: StatusCode,
-        field: Option<String>,
-        detail: String,
-    },
+    Refused { status: StatusCode, field: Option<String>, detail: String },
 }
 
 impl Client {
@@ -52,11 +48,7 @@ impl Client {
             .http_status_as_error(false)
             .timeout_connect(Some(CONNECT_TIME))
             .timeout_global(Some(REQUEST_TIME));
-        Self {
-            agent: config.build().into(),
-            origin: target.origin,
-            token: target.token,
-        }
+        Self { agent: config.build().into(), origin: target.origin, token: target.token }
     }
 
     pub fn get(&self, route: &str) -> Result<Value, Error> {
@@ -101,9 +93,7 @@ impl Client {
         body: Option<Value>,
     ) -> Result<Response<Value>, Error> {
         let response = self.transfer(method, path, body);
-        let (head, body) = response
-            .map_err(|error| self.unreachable(error))?
-            .into_parts();
+        let (head, body) = response.map_err(|error| self.unreachable(error))?.into_parts();
         let status = head.status;
         let json = match status {
             StatusCode::NO_CONTENT => Value::Null,
@@ -112,9 +102,7 @@ impl Client {
         if status.is_success() {
             return Ok(Response::from_parts(head, json));
         }
-        let detail = json["detail"]
-            .as_str()
-            .ok_or_else(|| self.stranger(status))?;
+        let detail = json["detail"].as_str().ok_or_else(|| self.stranger(status))?;
         Err(Error::Refused {
             status,
             field: json["field"].as_str().map(str::to_owned),
@@ -131,10 +119,7 @@ impl Client {
         let request = Request::builder()
             .method(method)
             .uri(format!("{}{path}", self.origin))
-            .header(
-                header::AUTHORIZATION,
-                format!("Bearer {}", *self.token.reveal()),
-            );
+            .header(header::AUTHORIZATION, format!("Bearer {}", *self.token.reveal()));
         let response = match body {
             Some(json) => {
                 let request = request.header(header::CONTENT_TYPE, "application/json");

@@ -29,16 +29,9 @@ pub struct Output {
 impl Output {
     /// Prints `json`, or for people the text that `words` makes of it.
     pub fn show(&self, json: &Value, words: impl FnOnce() -> String) -> Result<(), Error> {
-        let text = if self.json {
-            format!("{json:#}\n")
-        } else {
-            words()
-        };
+        let text = if self.json { format!("{json:#}\n") } else { words() };
         let mut stdout = io::stdout().lock();
-        match stdout
-            .write_all(text.as_bytes())
-            .and_then(|()| stdout.flush())
-        {
+        match stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
             // The reader, such as `head`, has what it wanted.
             Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
             outcome => Ok(outcome?),
@@ -47,9 +40,7 @@ impl Output {
 
     /// One object, a field a line.
     pub fn record(&self, object: &Value, fields: &[&str]) -> Result<(), Error> {
-        let rows = fields
-            .iter()
-            .map(|field| vec![field.to_string(), cell(object, field)]);
+        let rows = fields.iter().map(|field| vec![field.to_string(), cell(object, field)]);
         self.show(object, || align(rows.collect()))
     }
 

@@ -121,10 +121,7 @@ fn origin(url: &str) -> Result<String, &'static str> {
 
 fn read_roots(path: &Path) -> Result<Vec<Certificate<'static>>, Error> {
     let pem = match read(path) {
-        Err(Error::Unreadable {
-            cause: TextError::Encoding(_),
-            ..
-        }) => String::new(),
+        Err(Error::Unreadable { cause: TextError::Encoding(_), .. }) => String::new(),
         other => other?,
     };
     let roots = parse_pem(pem.as_bytes()).filter_map(|item| match item {
@@ -150,8 +147,5 @@ fn token_from_environment() -> Result<Token, Error> {
 }
 
 fn read(path: &Path) -> Result<String, Error> {
-    text::read(path).map_err(|cause| Error::Unreadable {
-        path: path.to_owned(),
-        cause,
-    })
+    text::read(path).map_err(|cause| Error::Unreadable { path: path.to_owned(), cause })
 }

@@ -9,14 +9,7 @@ use super::output::{Output, confirm};
 use super::target::TargetOptions;
 use super::tenant_options::{FIELDS, TenantOptions};
 
-const COLUMNS: &[&str] = &[
-    "name",
-    "enabled",
-    "memory_limit",
-    "weight",
-    "backend",
-    "policy",
-];
+const COLUMNS: &[&str] = &["name", "enabled", "memory_limit", "weight", "backend", "policy"];
 const STATS: &[&str] = &[
     "items",
     "memory_bytes",
@@ -91,9 +84,7 @@ impl TenantCommand {
                 fields.insert("name".into(), name.as_str().into());
                 let tenant = api.send(Method::POST, "/tenants", Some(fields.into()))?;
                 output.record(&tenant, FIELDS)?;
-                output.remark(&format!(
-                    "Next, make a token with: larder token create {name}"
-                ));
+                output.remark(&format!("Next, make a token with: larder token create {name}"));
                 Ok(())
             }
             Action::Show { name } => output.record(&api.get(&format!("/tenants/{name}"))?, FIELDS),
@@ -107,11 +98,7 @@ impl TenantCommand {
             }
             Action::Flush(tenant) => {
                 let route = tenant.confirmed_route(&api, "all items of the tenant")?;
-                api.send(
-                    Method::POST,
-                    &format!("{route}/flush"),
-                    Some(serde_json::json!({})),
-                )?;
+                api.send(Method::POST, &format!("{route}/flush"), Some(serde_json::json!({})))?;
                 output.done(format!("Flushed the tenant {}.", tenant.name))
             }
             Action::Stats { name } => {
@@ -134,9 +121,7 @@ fn update(
     let route = format!("/tenants/{name}?confirm={yes}");
     match api.send(Method::PATCH, &route, Some(fields.into())) {
         Err(client::Error::Refused {
-            status: StatusCode::CONFLICT,
-            field: Some(field),
-            ..
+            status: StatusCode::CONFLICT, field: Some(field), ..
         }) if field == "backend" => Err(Error::BackendUnconfirmed),
         outcome => Ok(outcome?),
     }

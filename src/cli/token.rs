@@ -60,12 +60,7 @@ impl TokenCommand {
                 let if_empty = format!("No tokens. Make one with: larder token create {tenant}");
                 output.table(tokens, COLUMNS, &if_empty)
             }
-            Action::Create {
-                tenant,
-                label,
-                scope,
-                expires_in,
-            } => {
+            Action::Create { tenant, label, scope, expires_in } => {
                 let fields = json!({ "label": label, "scope": scope, "expires_in": expires_in });
                 let made = api.send(Method::POST, &route(&tenant), Some(fields))?;
                 // The token stands alone on standard output, for `TOKEN=$(larder token create ...)`.

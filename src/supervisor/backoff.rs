@@ -50,9 +50,6 @@ mod tests {
 
     #[test]
     fn repeated_kills_keep_restarts_prompt() {
-        assert_eq!(
-            delays(&mut Backoff::default(), 6, true),
-            [0, 50, 100, 200, 200, 200]
-        );
+        assert_eq!(delays(&mut Backoff::default(), 6, true), [0, 50, 100, 200, 200, 200]);
     }
 }

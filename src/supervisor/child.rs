@@ -34,12 +34,7 @@ pub struct Supervised<'a> {
 
 impl<'a> Supervised<'a> {
     pub fn new(role: Role, settings: &'a Settings, folder: &'a StateFolder) -> Self {
-        Self {
-            role,
-            settings,
-            folder,
-            process: None,
-        }
+        Self { role, settings, folder, process: None }
     }
 
     /// Runs the role again whenever it ends. Returns only if it cannot start at all, with
@@ -82,10 +77,8 @@ impl<'a> Supervised<'a> {
     /// Asks the process to drain and waits for its end. False if it had to be killed.
     pub async fn stop(&mut self) -> bool {
         // Only a process that has not been reaped has an id, so the id is still its own.
-        let Some((pid, process)) = self
-            .process
-            .as_mut()
-            .and_then(|process| Some((process.id()?, process)))
+        let Some((pid, process)) =
+            self.process.as_mut().and_then(|process| Some((process.id()?, process)))
         else {
             return true;
         };
@@ -95,10 +88,7 @@ impl<'a> Supervised<'a> {
             tracing::debug!("the {} has stopped", self.role);
             return true;
         }
-        tracing::warn!(
-            "the {} did not stop within {deadline:?}; killing it",
-            self.role
-        );
+        tracing::warn!("the {} did not stop within {deadline:?}; killing it", self.role);
         let _ = process.kill().await;
         false
     }
@@ -118,11 +108,7 @@ impl<'a> Supervised<'a> {
         // This very build, even if an upgrade has replaced the file that it came from.
         let mut command = Command::new("/proc/self/exe");
         command
-            .arg0(
-                std::env::args_os()
-                    .next()
-                    .unwrap_or_else(|| "larder".into()),
-            )
+            .arg0(std::env::args_os().next().unwrap_or_else(|| "larder".into()))
             .arg(self.role.name())
             .arg("--dir")
             .arg(self.folder.root())

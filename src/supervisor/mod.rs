@@ -33,9 +33,7 @@ pub fn run(options: &ServerOptions) -> Result<ExitCode, SupervisorError> {
     warn_of_ignored(&settings);
 
     // Children must be started from the main thread: each ends with the thread that started it.
-    let runtime = tokio::runtime::Builder::new_current_thread()
-        .enable_all()
-        .build()?;
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     runtime.block_on(supervise(&settings, &folder))
 }
 

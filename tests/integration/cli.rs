@@ -11,10 +11,7 @@ use crate::support::{Larder, Reply, larder_command};
 /// A command against the server in `larder`'s folder.
 fn local(larder: &Larder, arguments: &str) -> Command {
     let mut command = larder_command();
-    command
-        .args(arguments.split(' '))
-        .arg("--dir")
-        .arg(&larder.dir);
+    command.args(arguments.split(' ')).arg("--dir").arg(&larder.dir);
     command
 }
 
@@ -32,11 +29,7 @@ fn json_of(command: &mut Command) -> Value {
 
 #[track_caller]
 fn assert_fails(command: &mut Command, hint: &str) {
-    let Output {
-        status,
-        stdout,
-        stderr,
-    } = command.output().unwrap();
+    let Output { status, stdout, stderr } = command.output().unwrap();
     let said = String::from_utf8(stderr).unwrap();
     assert!(matches!(status.code(), Some(1 | 2)), "{status}: {said}");
     assert!(said.contains(hint), "{hint:?} is not in {said:?}");
@@ -46,10 +39,7 @@ fn assert_fails(command: &mut Command, hint: &str) {
 #[test]
 fn two_commands_lead_to_a_working_login() {
     let larder = Larder::start();
-    printed(&mut local(
-        &larder,
-        "tenant create shop --memory-limit 64MiB",
-    ));
+    printed(&mut local(&larder, "tenant create shop --memory-limit 64MiB"));
     let token = printed(&mut local(&larder, "token create shop"));
     let mut client = larder.login(token.trim_end());
     assert_eq!(client.call(&["SET", "k", "v"]), Reply::ok());
@@ -76,14 +66,9 @@ fn tenants_are_shown_to_people_and_to_scripts() {
     assert!(shown.contains("default_ttl       3600 s\n"), "{shown}");
     assert_eq!(shown.lines().count(), made.as_object().unwrap().len());
     let stats = printed(&mut larder("tenant stats 007"));
-    assert!(
-        stats.starts_with("items         7\nmemory_bytes  3.0 MiB\n"),
-        "{stats}"
-    );
+    assert!(stats.starts_with("items         7\nmemory_bytes  3.0 MiB\n"), "{stats}");
 
-    let changed = json_of(&mut larder(
-        "tenant update 007 --default-ttl default --enabled False",
-    ));
+    let changed = json_of(&mut larder("tenant update 007 --default-ttl default --enabled False"));
     let fields = ["default_ttl", "enabled", "weight"].map(|field| &changed[field]);
     assert_eq!(json!(fields), json!([null, false, 2]));
     assert_fails(&mut larder("tenant update 007 --backend heap"), "--yes");
@@ -91,10 +76,7 @@ fn tenants_are_shown_to_people_and_to_scripts() {
     assert_eq!(moved["policy"], "s3fifo");
 
     printed(&mut larder("tenant delete 007"));
-    assert_eq!(
-        column(&json_of(&mut larder("tenant list")), "name"),
-        ["default"]
-    );
+    assert_eq!(column(&json_of(&mut larder("tenant list")), "name"), ["default"]);
 }
 
 #[test]
@@ -104,16 +86,10 @@ fn tokens_are_listed_and_revoked_by_id_or_whole() {
     printed(&mut larder("tenant create shop"));
     let create = "token create shop --label café --scope read-only --expires-in 30d";
     let made = [create, "token create shop"].map(|arguments| json_of(&mut larder(arguments)));
-    let (id, whole) = (
-        made[0]["id"].as_str().unwrap(),
-        made[1]["token"].as_str().unwrap(),
-    );
+    let (id, whole) = (made[0]["id"].as_str().unwrap(), made[1]["token"].as_str().unwrap());
     let listed = printed(&mut larder("token list shop"));
     let row = listed.lines().find(|row| row.starts_with(id)).unwrap();
-    assert!(
-        row.contains("read-only") && row.ends_with("Z  café"),
-        "{listed}"
-    );
+    assert!(row.contains("read-only") && row.ends_with("Z  café"), "{listed}");
     assert!(!listed.contains("lrd_"));
 
     for which in [id, whole] {
@@ -137,9 +113,7 @@ fn a_remote_console_takes_files_as_people_save_them() {
     let remote = |arguments: &[&str]| {
         let mut command = larder_command();
         command.current_dir(larder.scratch());
-        command
-            .args(["tenant", "list", "--url", &url])
-            .args(arguments);
+        command.args(["tenant", "list", "--url", &url]).args(arguments);
         command
     };
     let (ca, token_file) = (["--ca", "ca.crt"], ["--token-file", "api.token"]);
@@ -148,35 +122,17 @@ fn a_remote_console_takes_files_as_people_save_them() {
 
     assert_fails(&mut remote(&token_file), "needs --ca");
     assert_fails(&mut remote(&ca), "set LARDER_TOKEN");
-    assert_fails(
-        remote(&ca).args(["--token-file", "ca.crt"]),
-        "does not hold a token",
-    );
-    assert_fails(
-        remote(&token_file).args(["--ca", "api.token"]),
-        "not a certificate",
-    );
-    assert_fails(
-        remote(&token_file).args(["--ca", "absent.crt"]),
-        "cannot read absent.crt",
-    );
-    assert_fails(
-        remote(&ca).env("LARDER_TOKEN", larder.token("default")),
-        "only the cache",
-    );
+    assert_fails(remote(&ca).args(["--token-file", "ca.crt"]), "does not hold a token");
+    assert_fails(remote(&token_file).args(["--ca", "api.token"]), "not a certificate");
+    assert_fails(remote(&token_file).args(["--ca", "absent.crt"]), "cannot read absent.crt");
+    assert_fails(remote(&ca).env("LARDER_TOKEN", larder.token("default")), "only the cache");
     let other = Console::start();
-    assert_fails(
-        remote(&token_file).arg("--ca").arg(other.larder.ca_path()),
-        "another CA",
-    );
+    assert_fails(remote(&token_file).arg("--ca").arg(other.larder.ca_path()), "another CA");
 }
 
 #[test]
 fn a_failure_says_what_to_do() {
-    assert_fails(
-        &mut local(&Larder::prepare(&[]), "tenant list"),
-        "larder up",
-    );
+    assert_fails(&mut local(&Larder::prepare(&[]), "tenant list"), "larder up");
     let mut console = Console::start();
     for (arguments, hint) in [
         ("tenant create default", "exists already"),
@@ -191,19 +147,14 @@ fn a_failure_says_what_to_do() {
         assert_fails(&mut local(&console.larder, arguments), hint);
     }
     console.kill();
-    assert_fails(
-        &mut local(&console.larder, "tenant list"),
-        "is `larder up` running?",
-    );
+    assert_fails(&mut local(&console.larder, "tenant list"), "is `larder up` running?");
 }
 
 #[test]
 fn a_write_that_is_not_in_force_succeeds_with_a_warning() {
     let console = Console::start();
     console.others.lock().refusal = Some("the disk is full".into());
-    let output = local(&console.larder, "tenant delete default")
-        .output()
-        .unwrap();
+    let output = local(&console.larder, "tenant delete default").output().unwrap();
     assert!(output.status.success());
     assert!(String::from_utf8_lossy(&output.stderr).contains("not yet applied by: dataplane"));
 }
@@ -212,12 +163,6 @@ fn a_write_that_is_not_in_force_succeeds_with_a_warning() {
 fn a_closed_pipe_is_no_failure() {
     let console = Console::start();
     let (_, writer) = std::io::pipe().unwrap();
-    let output = local(&console.larder, "tenant list")
-        .stdout(writer)
-        .output()
-        .unwrap();
-    assert!(
-        output.status.success() && output.stderr.is_empty(),
-        "{output:?}"
-    );
+    let output = local(&console.larder, "tenant list").stdout(writer).output().unwrap();
+    assert!(output.status.success() && output.stderr.is_empty(), "{output:?}");
 }

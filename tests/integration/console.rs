@@ -33,12 +33,7 @@ impl Console {
     fn start_in(larder: Larder) -> Self {
         let others = StandIns::start(&larder.dir);
         let process = start_console(&larder);
-        Self {
-            api: larder.api(),
-            process,
-            others,
-            larder,
-        }
+        Self { api: larder.api(), process, others, larder }
     }
 
     /// Does `kill -9`, and starts the console again.
@@ -78,9 +73,7 @@ fn problem(response: Response, status: u16, field: Option<&str>) -> String {
 /// One field of each item of a list.
 pub fn column(list: &Value, field: &str) -> Vec<String> {
     let items = list.as_array().unwrap().iter();
-    items
-        .map(|item| item[field].as_str().unwrap().to_owned())
-        .collect()
+    items.map(|item| item[field].as_str().unwrap().to_owned()).collect()
 }
 
 /// Follows the `Link` headers from `path`, and gives one field of each page's items.

@@ -9,13 +9,7 @@ fn json_logs_name_tenant_and_connection_and_hold_no_secret() {
     let mut larder = Larder::start_with(&["log.format=json", "log.level=trace"]);
     let token = larder.tenant("shop");
     let admin_token = larder.api().token.unwrap();
-    assert!(
-        larder
-            .connect()
-            .call(&["AUTH", "hunter2"])
-            .error()
-            .starts_with("WRONGPASS")
-    );
+    assert!(larder.connect().call(&["AUTH", "hunter2"]).error().starts_with("WRONGPASS"));
     let mut client = larder.login(&token);
     assert_eq!(client.call(&["AUTH", &token]), Reply::ok());
     assert_eq!(client.call(&["SET", "k", "a-private-value"]), Reply::ok());
@@ -28,10 +22,7 @@ fn json_logs_name_tenant_and_connection_and_hold_no_secret() {
     larder.stop();
 
     let log = larder.logs();
-    let events: Vec<Value> = log
-        .lines()
-        .map(|line| serde_json::from_str(line).unwrap())
-        .collect();
+    let events: Vec<Value> = log.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
     for event in &events {
         for member in ["timestamp", "level", "role", "message"] {
             assert!(event[member].is_string(), "{event} has no {member}");
@@ -39,23 +30,14 @@ fn json_logs_name_tenant_and_connection_and_hold_no_secret() {
     }
     for role in ["gateway", "dataplane"] {
         let of_role = events.iter().filter(|event| event["role"] == role);
-        let mut spans = of_role
-            .filter_map(|event| event["spans"].as_array())
-            .flatten();
+        let mut spans = of_role.filter_map(|event| event["spans"].as_array()).flatten();
         let named = spans.any(|span| span["tenant"] == "shop" && span["id"] == id);
-        assert!(
-            named,
-            "no span of the {role} names the tenant and connection {id}"
-        );
+        assert!(named, "no span of the {role} names the tenant and connection {id}");
     }
     let secret_of = |token: &str| token[token.len() - 20..].to_owned();
-    for secret in [
-        &secret_of(&token),
-        &secret_of(&admin_token),
-        "hunter2",
-        "a-private-value",
-        "PRIVATE KEY",
-    ] {
+    for secret in
+        [&secret_of(&token), &secret_of(&admin_token), "hunter2", "a-private-value", "PRIVATE KEY"]
+    {
         assert!(!log.contains(secret), "{secret} is in the log");
     }
 }
@@ -65,10 +47,7 @@ fn a_setting_without_effect_gets_one_warning() {
     let mut larder = Larder::start_with(&["cache.pack_keys=true"]);
     larder.stop();
     let log = larder.logs();
-    let warnings: Vec<_> = log
-        .lines()
-        .filter(|line| line.contains("does not act on"))
-        .collect();
+    let warnings: Vec<_> = log.lines().filter(|line| line.contains("does not act on")).collect();
     assert!(
         matches!(warnings[..], [line] if line.contains("WARN") && line.contains("cache.pack_keys"))
     );

@@ -39,10 +39,7 @@ fn a_killed_dataplane_comes_back_empty() {
     assert_eq!(open.call(&["SET", "k", "v"]), Reply::ok());
     larder.kill(Role::Dataplane);
     assert_eq!(open.receive_until_closed(), b"");
-    assert_eq!(
-        larder.login_when_possible(&token).call(&["GET", "k"]),
-        Reply::Null
-    );
+    assert_eq!(larder.login_when_possible(&token).call(&["GET", "k"]), Reply::Null);
     larder.wait_for_log("the dataplane ended (signal: 9");
 }
 
@@ -56,16 +53,11 @@ fn a_child_that_cannot_restart_is_retried_while_the_cache_serves() {
 
     fs::write(&state, r#"{"format":999}"#).unwrap();
     larder.kill(Role::Gateway);
-    wait_until("some failed restarts", || {
-        larder.logs().matches("exit status: 1").count() >= 2
-    });
+    wait_until("some failed restarts", || larder.logs().matches("exit status: 1").count() >= 2);
     assert_eq!(open.call(&["SET", "k", "v"]), Reply::ok());
 
     fs::write(&state, sound).unwrap();
-    assert_eq!(
-        larder.login_when_possible(&token).call(&["GET", "k"]),
-        Reply::bulk("v")
-    );
+    assert_eq!(larder.login_when_possible(&token).call(&["GET", "k"]), Reply::bulk("v"));
 }
 
 #[test]
@@ -73,10 +65,7 @@ fn a_restart_keeps_the_settings_of_the_start() {
     let larder = Larder::prepare(&[]);
     let file = larder.scratch().join("larder.toml");
     fs::write(&file, "limits.max_key = 16").unwrap();
-    let _up = Process::spawn(
-        larder.command("up").arg("--config").arg(&file),
-        IoMode::current(),
-    );
+    let _up = Process::spawn(larder.command("up").arg("--config").arg(&file), IoMode::current());
     larder.wait_until_ready();
     let token = larder.tenant("shop");
 
@@ -84,10 +73,5 @@ fn a_restart_keeps_the_settings_of_the_start() {
     larder.kill(Role::Dataplane);
     let mut client = larder.login_when_possible(&token);
     assert_eq!(client.call(&["SET", &"k".repeat(16), "v"]), Reply::ok());
-    assert!(
-        client
-            .call(&["SET", &"k".repeat(17), "v"])
-            .error()
-            .contains("key")
-    );
+    assert!(client.call(&["SET", &"k".repeat(17), "v"]).error().contains("key"));
 }

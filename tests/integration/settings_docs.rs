@@ -13,14 +13,7 @@ fn the_manual_lists_every_setting_as_it_is_declared() {
             .filter(|key| (key.support == Support::Reserved) == is_reserved)
             .map(|key| format!("| `{}` | `{}` | {} |", key.name, key.default, key.help()))
             .collect();
-        let listed: Vec<_> = part
-            .lines()
-            .filter(|line| line.starts_with("| `"))
-            .collect();
-        assert!(
-            listed == declared,
-            "docs/settings.md should list:\n{}",
-            declared.join("\n")
-        );
+        let listed: Vec<_> = part.lines().filter(|line| line.starts_with("| `")).collect();
+        assert!(listed == declared, "docs/settings.md should list:\n{}", declared.join("\n"));
     }
 }

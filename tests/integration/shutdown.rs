@@ -73,8 +73,5 @@ fn up_works_straight_after_a_killed_supervisor() {
         let children = larder.children();
         children.len() == 3 && children.iter().all(|pid| !orphans.contains(pid))
     });
-    assert_eq!(
-        larder.login_when_possible(&token).call(&["SET", "k", "v"]),
-        Reply::ok()
-    );
+    assert_eq!(larder.login_when_possible(&token).call(&["SET", "k", "v"]), Reply::ok());
 }

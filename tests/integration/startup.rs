@@ -32,40 +32,16 @@ fn the_first_start_prints_a_line_that_works_when_pasted() {
     larder.up();
     let line = wait_for("the redis-cli line", || {
         let printed = larder.supervisor().stdout();
-        Some(
-            printed[printed.find("redis-cli ")?..]
-                .lines()
-                .next()?
-                .to_owned(),
-        )
+        Some(printed[printed.find("redis-cli ")?..].lines().next()?.to_owned())
     });
-    let pasted = Command::new("sh")
-        .args(["-c", &format!("{line} PING")])
-        .output()
-        .unwrap();
-    assert_eq!(
-        String::from_utf8_lossy(&pasted.stdout),
-        "PONG\n",
-        "{pasted:?}"
-    );
+    let pasted = Command::new("sh").args(["-c", &format!("{line} PING")]).output().unwrap();
+    assert_eq!(String::from_utf8_lossy(&pasted.stdout), "PONG\n", "{pasted:?}");
 
     let console_port = format!(":{}", larder.console_address().port());
     assert_mentions(&larder.supervisor().stdout(), &["https://", &console_port]);
-    assert_eq!(
-        larder.api().get("/api/v1/tenants/default").success()["name"],
-        "default"
-    );
-    for private in [
-        "admin.token",
-        "console",
-        "gateway",
-        "dataplane",
-        "snapshots",
-    ] {
-        let mode = fs::metadata(larder.dir.join(private))
-            .unwrap()
-            .permissions()
-            .mode();
+    assert_eq!(larder.api().get("/api/v1/tenants/default").success()["name"], "default");
+    for private in ["admin.token", "console", "gateway", "dataplane", "snapshots"] {
+        let mode = fs::metadata(larder.dir.join(private)).unwrap().permissions().mode();
         assert_eq!(mode & 0o077, 0, "{private} is open to others");
     }
 }
@@ -85,10 +61,7 @@ fn a_later_start_keeps_the_certificate_and_the_tokens() {
 fn a_second_process_for_one_folder_is_refused() {
     let larder = Larder::start();
     for subcommand in ["up", "gateway", "dataplane", "console"] {
-        assert_mentions(
-            &refusal(&mut larder.command(subcommand)),
-            &["already running", "--dir"],
-        );
+        assert_mentions(&refusal(&mut larder.command(subcommand)), &["already running", "--dir"]);
     }
     let token = larder.tenant("shop");
     assert_eq!(larder.login(&token).call(&["SET", "k", "v"]), Reply::ok());
@@ -110,10 +83,7 @@ fn a_taken_port_names_the_setting_to_change() {
         let address = taken.local_addr().unwrap().to_string();
         let larder = Larder::prepare(&[&format!("{key}={address}")]);
         for subcommand in ["up", role] {
-            assert_mentions(
-                &refusal(&mut larder.command(subcommand)),
-                &[key, &address, "in use"],
-            );
+            assert_mentions(&refusal(&mut larder.command(subcommand)), &[key, &address, "in use"]);
         }
         assert_eq!(larder.children(), []);
     }
@@ -133,11 +103,7 @@ fn a_bad_setting_is_named_with_its_source_before_anything_is_made() {
     let said = refusal(larder.command("up").args(["--set", "cache.memroy=1GiB"]));
     assert_mentions(&said, &["--set", "cache.memroy", "cache.memory"]);
 
-    let said = refusal(
-        larder
-            .command("up")
-            .env("LARDER_LIMITS__MAX_VALUE", "1\nTiB"),
-    );
+    let said = refusal(larder.command("up").env("LARDER_LIMITS__MAX_VALUE", "1\nTiB"));
     assert_mentions(&said, &["LARDER_LIMITS__MAX_VALUE", "limits.max_value"]);
 
     let file = larder.scratch().join("larder.toml");
@@ -154,10 +120,7 @@ fn a_bad_setting_is_named_with_its_source_before_anything_is_made() {
 fn an_unusable_folder_is_refused() {
     let larder = Larder::prepare(&[]);
     fs::write(&larder.dir, "a file").unwrap();
-    assert_mentions(
-        &refusal(&mut larder.command("up")),
-        &["not a directory", "--dir"],
-    );
+    assert_mentions(&refusal(&mut larder.command("up")), &["not a directory", "--dir"]);
 }
 
 #[test]
@@ -165,24 +128,14 @@ fn a_child_that_cannot_start_stops_the_others() {
     let mut larder = Larder::start_with(&["log.level=error"]);
     larder.stop();
     fs::write(larder.dir.join("dataplane/state.json"), r#"{"format":999}"#).unwrap();
-    assert_mentions(
-        &refusal(&mut larder.command("up")),
-        &["state.json", "format 999"],
-    );
+    assert_mentions(&refusal(&mut larder.command("up")), &["state.json", "format 999"]);
     assert_eq!(larder.children(), []);
 }
 
 #[test]
 fn the_processes_start_in_any_order() {
     let [g, d, c] = [Role::Gateway, Role::Dataplane, Role::Console];
-    for order in [
-        [g, d, c],
-        [g, c, d],
-        [d, g, c],
-        [d, c, g],
-        [c, g, d],
-        [c, d, g],
-    ] {
+    for order in [[g, d, c], [g, c, d], [d, g, c], [d, c, g], [c, g, d], [c, d, g]] {
         let larder = Larder::prepare(&[]);
         let _processes = order.map(|role| {
             let process = larder.spawn(role.name());
@@ -201,10 +154,7 @@ fn clients_are_served_without_the_console() {
     let token = larder.tenant("shop");
     larder.stop();
     let _processes = ["gateway", "dataplane"].map(|role| larder.spawn(role));
-    assert_eq!(
-        larder.login_when_possible(&token).call(&["SET", "k", "v"]),
-        Reply::ok()
-    );
+    assert_eq!(larder.login_when_possible(&token).call(&["SET", "k", "v"]), Reply::ok());
 }
 
 #[test]
@@ -215,11 +165,7 @@ fn the_expected_driver_is_in_use() {
         IoMode::Mio | IoMode::Seccomp => false,
         IoMode::Auto => starts_with_uring(),
     };
-    larder.wait_for_log(if expects_uring {
-        "driver=uring"
-    } else {
-        "driver=mio"
-    });
+    larder.wait_for_log(if expects_uring { "driver=uring" } else { "driver=mio" });
 
     let descriptors = format!("/proc/{}/fd", larder.pid(Role::Dataplane).unwrap());
     let has_ring = fs::read_dir(descriptors)
@@ -251,9 +197,6 @@ fn the_command_line_describes_itself() {
     let printed = |arguments: &[&str]| {
         String::from_utf8(larder_command().args(arguments).output().unwrap().stdout).unwrap()
     };
-    assert_eq!(
-        printed(&["--version"]),
-        concat!("larder ", env!("CARGO_PKG_VERSION"), "\n")
-    );
+    assert_eq!(printed(&["--version"]), concat!("larder ", env!("CARGO_PKG_VERSION"), "\n"));
     assert_mentions(&printed(&["up", "--help"]), &["--dir", "cache.memory=80%"]);
 }

@@ -40,9 +40,7 @@ impl Fields {
         };
         let lower = unknown.to_lowercase();
         let likeness = |name: &str| strsim::jaro_winkler(&lower, name);
-        let nearest = known
-            .iter()
-            .max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
+        let nearest = known.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
         let hint = match nearest {
             Some(nearest) if likeness(nearest) > 0.8 => format!("did you mean {nearest}?"),
             Some(_) => format!("this route takes {}", known.join(", ")),
@@ -100,10 +98,7 @@ async fn read(mut body: Body) -> Result<Vec<u8>, Problem> {
     let mut bytes = Vec::new();
     while let Some(frame) = poll_fn(|context| Pin::new(&mut body).poll_frame(context)).await {
         let frame = frame.map_err(|error| {
-            Problem::new(
-                StatusCode::BAD_REQUEST,
-                format!("cannot read the body: {error}"),
-            )
+            Problem::new(StatusCode::BAD_REQUEST, format!("cannot read the body: {error}"))
         })?;
         bytes.extend_from_slice(&frame.into_data().unwrap_or_default());
         if bytes.len() > MAX_BODY {
@@ -135,9 +130,7 @@ pub fn text(value: &Value) -> Parsed<String> {
 }
 
 pub fn boolean(value: &Value) -> Parsed<bool> {
-    Ok(value
-        .as_bool()
-        .ok_or("write true or false, without quotes")?)
+    Ok(value.as_bool().ok_or("write true or false, without quotes")?)
 }
 
 /// One of an enum's words, in any letter case. `words` lists them for the refusal.
@@ -151,15 +144,9 @@ pub fn choice<T: DeserializeOwned>(words: &str) -> impl Fn(&Value) -> Parsed<T> 
 pub fn number<T: TryFrom<u64>>(range: RangeInclusive<u64>) -> impl Fn(&Value) -> Parsed<T> {
     move |value| {
         let number = whole(value).filter(|number| range.contains(number));
-        number
-            .and_then(|number| number.try_into().ok())
-            .ok_or_else(|| {
-                format!(
-                    "write a whole number from {} to {}",
-                    range.start(),
-                    range.end()
-                )
-            })
+        number.and_then(|number| number.try_into().ok()).ok_or_else(|| {
+            format!("write a whole number from {} to {}", range.start(), range.end())
+        })
     }
 }
 

@@ -42,10 +42,7 @@ pub fn router(console: Arc<Console>) -> Router {
         .route("/tenants/{name}/tokens/{id}", delete(tokens::revoke))
         .fallback(no_route)
         .method_not_allowed_fallback(wrong_method)
-        .layer(from_fn_with_state(
-            Arc::clone(&console),
-            auth::require_token,
-        ));
+        .layer(from_fn_with_state(Arc::clone(&console), auth::require_token));
     Router::new()
         .route("/", get(health::introduction))
         .route("/health", get(health::health))

@@ -20,11 +20,7 @@ pub struct Problem {
 
 impl Problem {
     pub fn new(status: StatusCode, detail: impl Into<String>) -> Self {
-        Self {
-            status,
-            detail: detail.into(),
-            field: None,
-        }
+        Self { status, detail: detail.into(), field: None }
     }
 
     /// A well-formed request with a field that cannot be accepted.

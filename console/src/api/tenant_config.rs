@@ -101,10 +101,7 @@ pub fn merge(
 fn storage(old: &TenantConfig, fields: &Fields) -> Result<(&'static str, &'static str), Problem> {
     let refuse = |field, what: String| {
         let pairs = policies::describe();
-        Problem::invalid(
-            field,
-            format!("{what}; the backends and their policies are {pairs}"),
-        )
+        Problem::invalid(field, format!("{what}; the backends and their policies are {pairs}"))
     };
     let standard = Backend::standard().name.to_owned();
     let name = fields.merge("backend", old.backend.clone(), standard, text)?;
@@ -112,17 +109,10 @@ fn storage(old: &TenantConfig, fields: &Fields) -> Result<(&'static str, &'stati
         .ok_or_else(|| refuse("backend", format!("there is no backend {name:?}")))?;
 
     let default = backend.default_policy().to_owned();
-    let kept = if backend.name == old.backend {
-        &old.policy
-    } else {
-        &default
-    };
+    let kept = if backend.name == old.backend { &old.policy } else { &default };
     let name = fields.merge("policy", kept.clone(), default, text)?;
     let policy = backend.policy(&name).ok_or_else(|| {
-        refuse(
-            "policy",
-            format!("the backend {} has no policy {name:?}", backend.name),
-        )
+        refuse("policy", format!("the backend {} has no policy {name:?}", backend.name))
     })?;
     Ok((backend.name, policy))
 }

@@ -21,10 +21,7 @@ const MAX_TENANTS: u32 = 10_000;
 pub async fn list(console: State, query: Query) -> Result<Response, Problem> {
     let page = Page::read(query)?;
     let mut reading = console.store.begin().await?;
-    let tenants = reading
-        .tenants(&page.after, page.fetch())
-        .await?
-        .into_iter();
+    let tenants = reading.tenants(&page.after, page.fetch()).await?.into_iter();
     let views = tenants.map(|tenant| TenantView::new(tenant, console.cache_memory));
     Ok(page.answer("/tenants", views.collect(), |tenant| &tenant.name))
 }
@@ -49,11 +46,7 @@ pub async fn create(console: State, _: NoQuery, fields: Fields) -> Result<Respon
 
     let view = TenantView::new(tenant, console.cache_memory);
     let location = [(LOCATION, format!("{PREFIX}/tenants/{name}"))];
-    Ok((
-        location,
-        written::with_body(StatusCode::CREATED, view, pending),
-    )
-        .into_response())
+    Ok((location, written::with_body(StatusCode::CREATED, view, pending)).into_response())
 }
 
 pub async fn show(console: State, Path(name): Path<String>) -> Result<Json<TenantView>, Problem> {
@@ -131,9 +124,7 @@ pub async fn find(transaction: &mut Transaction, name: &str) -> Result<Tenant, P
 }
 
 fn tenant_name(value: &Value) -> Parsed<TenantName> {
-    text(value)?
-        .parse()
-        .map_err(|error: BadTenantName| error.to_string())
+    text(value)?.parse().map_err(|error: BadTenantName| error.to_string())
 }
 
 fn confirmed(Query(query): Query) -> Result<bool, Problem> {

@@ -85,10 +85,7 @@ pub async fn create(
     let pending = console.commit(change).await?;
     tracing::info!(tenant = %name, token = %token.id(), "token created");
 
-    let view = TokenView {
-        token: Some(token.reveal()),
-        ..TokenView::new(token.id(), details)
-    };
+    let view = TokenView { token: Some(token.reveal()), ..TokenView::new(token.id(), details) };
     Ok(written::with_body(StatusCode::CREATED, view, pending))
 }
 
@@ -102,14 +99,10 @@ pub async fn revoke(
     let tenant = tenants::find(&mut change, &name).await?;
     // Text that is not an id is not repeated: it may be a whole token.
     let id: TokenId = id.parse().map_err(|error: BadTokenId| {
-        not_found(format!(
-            "there is no such token: {error}, the part after lrd_"
-        ))
+        not_found(format!("there is no such token: {error}, the part after lrd_"))
     })?;
     if !change.delete_token(tenant.id, id).await? {
-        return Err(not_found(format!(
-            "the tenant \"{name}\" has no token with the id {id}"
-        )));
+        return Err(not_found(format!("the tenant \"{name}\" has no token with the id {id}")));
     }
     let pending = console.commit(change).await?;
     tracing::info!(tenant = %name, token = %id, "token revoked");
@@ -126,9 +119,7 @@ async fn make_room(
     if tokens.len() < MAX_TOKENS {
         return Ok(());
     }
-    let expiries = tokens
-        .iter()
-        .filter_map(|(id, details)| Some((details.expires?, *id)));
+    let expiries = tokens.iter().filter_map(|(id, details)| Some((details.expires?, *id)));
     let Some((_, oldest)) = expiries.min().filter(|(expiry, _)| *expiry <= now) else {
         let detail = format!("a tenant has at most {MAX_TOKENS} tokens; revoke one first");
         return Err(Problem::new(StatusCode::CONFLICT, detail));

@@ -58,10 +58,8 @@ pub struct Driver<R: Role> {
     pub progress: watch::Sender<Progress>,
 }
 
-type Link<R> = (
-    asynchronous::Sender<<R as Role>::Request>,
-    asynchronous::Receiver<<R as Role>::Reply>,
-);
+type Link<R> =
+    (asynchronous::Sender<<R as Role>::Request>, asynchronous::Receiver<<R as Role>::Reply>);
 
 impl<R: Role> Driver<R> {
     /// Runs until the console ends.

@@ -49,11 +49,7 @@ impl Peers {
         // The gateway follows, so that it does not admit a token that the dataplane would refuse.
         let leader = Some(dataplane.progress.clone());
         let gateway = Peer::start(folder.gateway_control(), &desired, leader);
-        Self {
-            desired,
-            dataplane,
-            gateway,
-        }
+        Self { desired, dataplane, gateway }
     }
 
     /// Sends `desired` on its way, unless a newer state has overtaken it.
@@ -69,10 +65,8 @@ impl Peers {
 
     /// Waits for both to apply `revision`, and names those that have not.
     pub async fn pending(&self, revision: Revision) -> Vec<&'static str> {
-        let (dataplane, gateway) = tokio::join!(
-            self.dataplane.pending(revision),
-            self.gateway.pending(revision)
-        );
+        let (dataplane, gateway) =
+            tokio::join!(self.dataplane.pending(revision), self.gateway.pending(revision));
         dataplane.into_iter().chain(gateway).collect()
     }
 

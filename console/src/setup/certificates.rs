@@ -68,12 +68,7 @@ fn refresh(
         ca = authority.certificate(now)?;
         stored::write(&published, ca.as_bytes(), PUBLIC)?;
     }
-    let issuing = Issuing {
-        authority,
-        ca,
-        names,
-        now,
-    };
+    let issuing = Issuing { authority, ca, names, now };
     issuing.server("Larder gateway", &folder.gateway_pem())?;
     issuing.server("Larder console", &folder.console_pem())
 }

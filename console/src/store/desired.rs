@@ -46,10 +46,7 @@ impl Desired {
             max_connections: tenant.config.max_connections,
             tokens: tokens.clone(),
         });
-        GatewayState {
-            revision: self.revision,
-            tenants: tenants.collect(),
-        }
+        GatewayState { revision: self.revision, tenants: tenants.collect() }
     }
 
     pub fn for_dataplane(&self) -> DataplaneState {
@@ -72,9 +69,6 @@ impl Desired {
                 tokens: tokens.iter().map(|token| token.id).collect(),
             }
         });
-        DataplaneState {
-            revision: self.revision,
-            tenants: tenants.collect(),
-        }
+        DataplaneState { revision: self.revision, tenants: tenants.collect() }
     }
 }

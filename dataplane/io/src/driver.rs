@@ -68,16 +68,9 @@ pub enum Completion {
     Received { socket: SocketId, data: RecvBuf },
     /// Nothing more will arrive: the peer ended its stream, or the connection failed with `error`.
     /// The socket stays open until [`Driver::close`].
-    Ended {
-        socket: SocketId,
-        error: Option<io::Error>,
-    },
+    Ended { socket: SocketId, error: Option<io::Error> },
     /// The kernel took all of `buffer`, or the connection failed.
-    Sent {
-        socket: SocketId,
-        buffer: Vec<u8>,
-        result: io::Result<()>,
-    },
+    Sent { socket: SocketId, buffer: Vec<u8>, result: io::Result<()> },
     /// A [`Waker`] was used, once or more.
     Woken,
 }

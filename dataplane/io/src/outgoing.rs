@@ -15,11 +15,7 @@ pub(crate) struct Outgoing {
 impl Outgoing {
     #[inline]
     pub fn new(buffer: Vec<u8>) -> Self {
-        Self {
-            buffer,
-            written: 0,
-            last: false,
-        }
+        Self { buffer, written: 0, last: false }
     }
 
     #[inline]
@@ -52,11 +48,7 @@ impl Outgoing {
         if self.last {
             shutdown_after(None, stream);
         }
-        Completion::Sent {
-            socket,
-            buffer: self.buffer,
-            result,
-        }
+        Completion::Sent { socket, buffer: self.buffer, result }
     }
 }
 
@@ -71,8 +63,5 @@ pub(crate) fn shutdown_after(outgoing: Option<&mut Outgoing>, stream: &TcpStream
 
 /// Whether an operation that failed so should be tried again.
 pub(crate) fn is_transient(error: &io::Error) -> bool {
-    matches!(
-        error.kind(),
-        io::ErrorKind::WouldBlock | io::ErrorKind::Interrupted
-    )
+    matches!(error.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::Interrupted)
 }

@@ -36,10 +36,7 @@ impl RecvBuf {
     /// The buffer's address, with no reference made to its bytes.
     #[inline]
     pub(crate) fn address(&self) -> *mut u8 {
-        self.pool
-            .memory
-            .as_mut_ptr()
-            .wrapping_add(usize::from(self.id) * self.pool.buffer_len)
+        self.pool.memory.as_mut_ptr().wrapping_add(usize::from(self.id) * self.pool.buffer_len)
     }
 }
 
@@ -71,9 +68,7 @@ impl Drop for RecvBuf {
 
 impl fmt::Debug for RecvBuf {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("RecvBuf")
-            .field("len", &self.len)
-            .finish_non_exhaustive()
+        f.debug_struct("RecvBuf").field("len", &self.len).finish_non_exhaustive()
     }
 }
 
@@ -99,11 +94,7 @@ impl Pool {
     #[inline]
     pub fn take(self: &Rc<Self>) -> Option<RecvBuf> {
         let id = self.free.borrow_mut().pop()?;
-        Some(RecvBuf {
-            pool: Rc::clone(self),
-            id,
-            len: self.buffer_len as u32,
-        })
+        Some(RecvBuf { pool: Rc::clone(self), id, len: self.buffer_len as u32 })
     }
 
     pub fn is_empty(&self) -> bool {

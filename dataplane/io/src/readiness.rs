@@ -73,13 +73,9 @@ impl Driver for MioDriver {
         let stream = TcpStream::from(socket);
         // One blocking socket would stall the whole thread, so this is not left to trust.
         stream.set_nonblocking(true)?;
-        let (token, interest) = (
-            Token(self.sockets.next_index()),
-            Interest::READABLE | Interest::WRITABLE,
-        );
-        self.poll
-            .registry()
-            .register(&mut SourceFd(&stream.as_raw_fd()), token, interest)?;
+        let (token, interest) =
+            (Token(self.sockets.next_index()), Interest::READABLE | Interest::WRITABLE);
+        self.poll.registry().register(&mut SourceFd(&stream.as_raw_fd()), token, interest)?;
         Ok(self.sockets.insert(Socket {
             stream,
             receiving: false,
@@ -105,16 +101,11 @@ impl Driver for MioDriver {
     }
 
     fn send(&mut self, id: SocketId, buffer: Vec<u8>) -> Result<(), Vec<u8>> {
-        let Some(socket) = self
-            .sockets
-            .get(id)
-            .filter(|socket| socket.outgoing.is_none())
-        else {
+        let Some(socket) = self.sockets.get(id).filter(|socket| socket.outgoing.is_none()) else {
             return Err(buffer);
         };
         socket.outgoing = Some(Outgoing::new(buffer));
-        self.finished
-            .extend(socket.write().map(|result| (id, result)));
+        self.finished.extend(socket.write().map(|result| (id, result)));
         Ok(())
     }
 
@@ -128,10 +119,7 @@ impl Driver for MioDriver {
         if let Some(socket) = self.sockets.remove(id) {
             // Closing alone would leave it registered while another process has the socket open.
             // A failure costs no more than spurious events.
-            let _ = self
-                .poll
-                .registry()
-                .deregister(&mut SourceFd(&socket.stream.as_raw_fd()));
+            let _ = self.poll.registry().deregister(&mut SourceFd(&socket.stream.as_raw_fd()));
         }
     }
 
@@ -143,16 +131,10 @@ impl Driver for MioDriver {
         let busy = !self.finished.is_empty() || (!self.to_read.is_empty() && !self.pool.is_empty());
         // Before the events, so that none of them finds a finished send and writes it again.
         for (id, result) in self.finished.drain(..) {
-            completions.extend(
-                self.sockets
-                    .get(id)
-                    .and_then(|socket| socket.finish_send(id, result)),
-            );
+            completions
+                .extend(self.sockets.get(id).and_then(|socket| socket.finish_send(id, result)));
         }
-        match self.poll.poll(
-            &mut self.events,
-            if busy { Some(Duration::ZERO) } else { timeout },
-        ) {
+        match self.poll.poll(&mut self.events, if busy { Some(Duration::ZERO) } else { timeout }) {
             Ok(()) => self.note_events(completions),
             Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
             Err(error) => return Err(error),
@@ -173,11 +155,8 @@ impl MioDriver {
                 socket.readable |= event.is_readable() || socket.hung_up;
                 socket.enqueue(id, &mut self.to_read);
                 if event.is_writable() || event.is_write_closed() || event.is_error() {
-                    completions.extend(
-                        socket
-                            .write()
-                            .and_then(|result| socket.finish_send(id, result)),
-                    );
+                    completions
+                        .extend(socket.write().and_then(|result| socket.finish_send(id, result)));
                 }
             }
         }
@@ -229,10 +208,7 @@ impl Socket {
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
                 end => {
                     self.ended = true;
-                    completions.push(Completion::Ended {
-                        socket: id,
-                        error: end.err(),
-                    });
+                    completions.push(Completion::Ended { socket: id, error: end.err() });
                 }
             }
         }

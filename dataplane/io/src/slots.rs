@@ -28,53 +28,34 @@ struct Slot<T> {
 
 impl<T> Slots<T> {
     pub fn new() -> Self {
-        Self {
-            slots: Vec::new(),
-            free: Vec::new(),
-        }
+        Self { slots: Vec::new(), free: Vec::new() }
     }
 
     /// The slot that the next insertion takes.
     pub fn next_index(&self) -> usize {
-        self.free
-            .last()
-            .map_or(self.slots.len(), |&index| index as usize)
+        self.free.last().map_or(self.slots.len(), |&index| index as usize)
     }
 
     pub fn insert(&mut self, value: T) -> SocketId {
         let index = self.next_index();
         if self.free.pop().is_none() {
-            self.slots.push(Slot {
-                generation: 0,
-                value: None,
-            });
+            self.slots.push(Slot { generation: 0, value: None });
         }
         let slot = &mut self.slots[index];
         slot.value = Some(value);
-        SocketId {
-            index: index as u32,
-            generation: slot.generation,
-        }
+        SocketId { index: index as u32, generation: slot.generation }
     }
 
     #[inline]
     pub fn get(&mut self, id: SocketId) -> Option<&mut T> {
-        self.at(id.index())
-            .filter(|(current, _)| *current == id)
-            .map(|(_, value)| value)
+        self.at(id.index()).filter(|(current, _)| *current == id).map(|(_, value)| value)
     }
 
     /// Whatever is in a slot now.
     #[inline]
     pub fn at(&mut self, index: usize) -> Option<(SocketId, &mut T)> {
         let slot = self.slots.get_mut(index)?;
-        Some((
-            SocketId {
-                index: index as u32,
-                generation: slot.generation,
-            },
-            slot.value.as_mut()?,
-        ))
+        Some((SocketId { index: index as u32, generation: slot.generation }, slot.value.as_mut()?))
     }
 
     pub fn remove(&mut self, id: SocketId) -> Option<T> {

@@ -19,10 +19,7 @@ struct Shared<F: ?Sized> {
 
 impl Waker {
     pub(crate) fn new(signal: impl Fn() + Send + Sync + 'static) -> Self {
-        Self(Arc::new(Shared {
-            pending: AtomicBool::new(false),
-            signal,
-        }))
+        Self(Arc::new(Shared { pending: AtomicBool::new(false), signal }))
     }
 
     /// Never blocks.

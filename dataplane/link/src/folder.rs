@@ -151,10 +151,9 @@ impl StateFolder {
             .map_err(|cause| FolderError::unusable(path.clone(), cause))?;
         match file.try_lock() {
             Ok(()) => Ok(RoleLock { _file: file }),
-            Err(TryLockError::WouldBlock) => Err(FolderError::InUse {
-                root: self.root.clone(),
-                role,
-            }),
+            Err(TryLockError::WouldBlock) => {
+                Err(FolderError::InUse { root: self.root.clone(), role })
+            }
             Err(TryLockError::Error(cause)) => Err(FolderError::unusable(path, cause)),
         }
     }

@@ -14,33 +14,19 @@ use crate::state::Scope;
 #[derive(Debug, Serialize, Deserialize)]
 pub enum ToDataplane {
     /// Asks whether a connection with this grant would be served.
-    Offer {
-        connection: ConnectionId,
-        grant: Grant,
-    },
+    Offer { connection: ConnectionId, grant: Grant },
     /// Travels with the client's socket.
     Handoff(Box<Handoff>),
     /// Answers [`ToGateway::Login`]. An error is the text of the RESP error to send.
-    LoginResult {
-        connection: ConnectionId,
-        result: Result<Grant, String>,
-    },
+    LoginResult { connection: ConnectionId, result: Result<Grant, String> },
 }
 
 #[derive(Debug, Serialize, Deserialize)]
 pub enum ToGateway {
     /// Answers [`ToDataplane::Offer`]. An error is the text of the RESP error to send.
-    Verdict {
-        connection: ConnectionId,
-        result: Result<(), String>,
-    },
+    Verdict { connection: ConnectionId, result: Result<(), String> },
     /// A connection that the dataplane serves logs in again.
-    Login {
-        connection: ConnectionId,
-        peer: String,
-        user: Option<Vec<u8>>,
-        secret: Secret,
-    },
+    Login { connection: ConnectionId, peer: String, user: Option<Vec<u8>>, secret: Secret },
 }
 
 /// What a login entitles a connection to.

@@ -53,9 +53,7 @@ impl FromStr for TokenId {
         if text.len() != 12 || !text.bytes().all(|byte| byte.is_ascii_hexdigit()) {
             return Err(BadTokenId);
         }
-        u64::from_str_radix(text, 16)
-            .map(Self)
-            .map_err(|_| BadTokenId)
+        u64::from_str_radix(text, 16).map(Self).map_err(|_| BadTokenId)
     }
 }
 

@@ -18,10 +18,7 @@ impl Suite {
     }
 
     pub fn is_tls13(self) -> bool {
-        matches!(
-            self,
-            Self::Tls13Aes128Gcm | Self::Tls13Aes256Gcm | Self::Tls13Chacha20Poly1305
-        )
+        matches!(self, Self::Tls13Aes128Gcm | Self::Tls13Aes256Gcm | Self::Tls13Chacha20Poly1305)
     }
 
     fn hkdf(self) -> hkdf::Algorithm {

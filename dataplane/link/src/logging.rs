@@ -26,10 +26,7 @@ pub fn init(settings: &Settings, role: Role) {
         std::panic::set_hook(Box::new(|panic| {
             let backtrace = Backtrace::capture();
             let captured = backtrace.status() == BacktraceStatus::Captured;
-            tracing::error!(
-                backtrace = captured.then(|| backtrace.to_string()),
-                "{panic}"
-            );
+            tracing::error!(backtrace = captured.then(|| backtrace.to_string()), "{panic}");
         }));
     }
 }
@@ -95,8 +92,7 @@ where
         event: &Event<'_>,
     ) -> fmt::Result {
         let mut line = String::new();
-        self.inner
-            .format_event(context, format::Writer::new(&mut line), event)?;
+        self.inner.format_event(context, format::Writer::new(&mut line), event)?;
         let line = line.strip_suffix('\n').unwrap_or(&line);
         match self.style {
             LogFormat::Text => {
@@ -149,10 +145,7 @@ impl Limiter {
     const LINES: u64 = 10;
 
     pub const fn new() -> Self {
-        Self {
-            window: AtomicU64::new(0),
-            suppressed: AtomicU64::new(0),
-        }
+        Self { window: AtomicU64::new(0), suppressed: AtomicU64::new(0) }
     }
 
     /// If a line may be logged now, gives the number that were refused since the last one.
@@ -183,10 +176,7 @@ mod tests {
 
     fn logged(format: LogFormat) -> String {
         let file = tempfile::NamedTempFile::new().unwrap();
-        let log = Log {
-            format,
-            level: LevelFilter::WARN,
-        };
+        let log = Log { format, level: LevelFilter::WARN };
         let subscriber = subscriber(&log, Role::Gateway, file.reopen().unwrap());
         tracing::subscriber::with_default(subscriber, || {
             let _span = tracing::info_span!("connection", id = 7, tenant = %FORGERY).entered();
@@ -195,20 +185,14 @@ mod tests {
         });
         let text = std::fs::read_to_string(file).unwrap();
         let line = text.strip_suffix('\n').unwrap();
-        assert!(
-            !line.contains(|c: char| c.is_control() || c == '\u{2028}'),
-            "{line:?}"
-        );
+        assert!(!line.contains(|c: char| c.is_control() || c == '\u{2028}'), "{line:?}");
         line.to_owned()
     }
 
     #[test]
     fn a_text_event_is_one_line_with_its_role_and_span() {
         let line = logged(LogFormat::Text);
-        assert!(
-            line.contains(r" gateway     WARN connection{id=7 tenant=x\n2030"),
-            "{line}"
-        );
+        assert!(line.contains(r" gateway     WARN connection{id=7 tenant=x\n2030"), "{line}");
     }
 
     #[test]

@@ -10,18 +10,9 @@ pub struct Backend {
 
 /// Every backend. The first is the default.
 pub static BACKENDS: &[Backend] = &[
-    Backend {
-        name: "segment",
-        policies: &["s3fifo", "merge", "fifo", "random", "cte", "none"],
-    },
-    Backend {
-        name: "slab",
-        policies: &["lra", "lrc", "fifo", "random", "s3fifo", "none"],
-    },
-    Backend {
-        name: "heap",
-        policies: &["s3fifo", "lfu", "climb", "fifo", "random", "none"],
-    },
+    Backend { name: "segment", policies: &["s3fifo", "merge", "fifo", "random", "cte", "none"] },
+    Backend { name: "slab", policies: &["lra", "lrc", "fifo", "random", "s3fifo", "none"] },
+    Backend { name: "heap", policies: &["s3fifo", "lfu", "climb", "fifo", "random", "none"] },
 ];
 
 impl Backend {
@@ -32,9 +23,7 @@ impl Backend {
 
     /// The backend called `name`, in any letter case.
     pub fn named(name: &str) -> Option<&'static Self> {
-        BACKENDS
-            .iter()
-            .find(|backend| backend.name.eq_ignore_ascii_case(name))
+        BACKENDS.iter().find(|backend| backend.name.eq_ignore_ascii_case(name))
     }
 
     pub fn default_policy(&self) -> &'static str {

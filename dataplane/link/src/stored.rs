@@ -18,10 +18,8 @@ const FORMAT: u32 = 1;
 
 /// Replaces the file at `path`, and returns once the change is on the disk.
 pub fn write(path: &Path, contents: &[u8], mode: u32) -> Result<(), StoredError> {
-    replace(path, contents, mode).map_err(|cause| StoredError::Write {
-        path: path.to_owned(),
-        cause,
-    })
+    replace(path, contents, mode)
+        .map_err(|cause| StoredError::Write { path: path.to_owned(), cause })
 }
 
 /// Stores a struct in a private file, as `{"format":1,...its fields}`.
@@ -32,14 +30,9 @@ pub fn save<T: Serialize>(path: &Path, value: &T) -> Result<(), StoredError> {
         #[serde(flatten)]
         value: &'a T,
     }
-    let versioned = Versioned {
-        format: FORMAT,
-        value,
-    };
-    let json = serde_json::to_vec(&versioned).map_err(|cause| StoredError::Write {
-        path: path.to_owned(),
-        cause: cause.into(),
-    })?;
+    let versioned = Versioned { format: FORMAT, value };
+    let json = serde_json::to_vec(&versioned)
+        .map_err(|cause| StoredError::Write { path: path.to_owned(), cause: cause.into() })?;
     write(path, &json, PRIVATE)
 }
 
@@ -71,9 +64,7 @@ fn replace(path: &Path, contents: &[u8], mode: u32) -> io::Result<()> {
     // Private from its first moment, and removed again if a step fails.
     let mut draft = tempfile::NamedTempFile::new_in(folder)?;
     draft.write_all(contents)?;
-    draft
-        .as_file()
-        .set_permissions(Permissions::from_mode(mode))?;
+    draft.as_file().set_permissions(Permissions::from_mode(mode))?;
     draft.as_file().sync_all()?;
     draft.persist(&path)?;
     File::open(folder)?.sync_all()
@@ -87,10 +78,7 @@ pub enum StoredError {
     #[error("cannot read {}: {cause}", path.display())]
     Read { path: PathBuf, cause: io::Error },
     #[error("{} is damaged ({cause}); delete it, and the console will send the state again", path.display())]
-    Damaged {
-        path: PathBuf,
-        cause: serde_json::Error,
-    },
+    Damaged { path: PathBuf, cause: serde_json::Error },
     #[error("{} has format {format}, and this version reads up to {FORMAT}; run a newer Larder", path.display())]
     Newer { path: PathBuf, format: u32 },
 }
@@ -109,17 +97,11 @@ mod tests {
         let path = folder.path().join("state.json");
         assert_eq!(load::<DataplaneState>(&path).unwrap(), None);
 
-        let state = DataplaneState {
-            revision: Revision(7),
-            tenants: Vec::new(),
-        };
+        let state = DataplaneState { revision: Revision(7), tenants: Vec::new() };
         write(&path, b"older and readable by all", PUBLIC).unwrap();
         save(&path, &state).unwrap();
         assert_eq!(fs::read_to_string(&path).unwrap(), FORMAT_1);
-        assert_eq!(
-            fs::metadata(&path).unwrap().permissions().mode() & 0o777,
-            PRIVATE
-        );
+        assert_eq!(fs::metadata(&path).unwrap().permissions().mode() & 0o777, PRIVATE);
         assert_eq!(fs::read_dir(&folder).unwrap().count(), 1);
         assert_eq!(load(&path).unwrap(), Some(state));
     }
@@ -131,15 +113,9 @@ mod tests {
             fs::write(&file, json).unwrap();
             load::<DataplaneState>(file.path()).unwrap_err()
         };
-        assert!(matches!(
-            error_for(r#"{"format":2}"#),
-            StoredError::Newer { format: 2, .. }
-        ));
+        assert!(matches!(error_for(r#"{"format":2}"#), StoredError::Newer { format: 2, .. }));
         for length in 0..FORMAT_1.len() {
-            assert!(matches!(
-                error_for(&FORMAT_1[..length]),
-                StoredError::Damaged { .. }
-            ));
+            assert!(matches!(error_for(&FORMAT_1[..length]), StoredError::Damaged { .. }));
         }
     }
 }

@@ -36,10 +36,7 @@ impl Token {
         fill_random(&mut id[2..]);
         let mut secret = Zeroizing::new([0; SECRET_LEN]);
         secret.fill_with(random_letter);
-        Self {
-            id: TokenId(u64::from_be_bytes(id)),
-            secret,
-        }
+        Self { id: TokenId(u64::from_be_bytes(id)), secret }
     }
 
     /// Reads a token as a client sends it.

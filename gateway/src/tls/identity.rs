@@ -42,10 +42,7 @@ enum Error {
 
 impl Identity {
     pub fn new(file: PathBuf) -> Self {
-        Self {
-            file,
-            loaded: Mutex::default(),
-        }
+        Self { file, loaded: Mutex::default() }
     }
 
     /// Waits for a usable certificate. On a first start, the console has yet to make it.

@@ -85,11 +85,7 @@ impl Client {
         let (records, connection) = self.stream.into_inner();
         let tls = self.secrets.extract(connection).map_err(io::Error::other)?;
         let (socket, ciphertext) = records.into_parts();
-        Ok(Detached {
-            socket: socket.into_std()?,
-            tls,
-            ciphertext,
-        })
+        Ok(Detached { socket: socket.into_std()?, tls, ciphertext })
     }
 
     /// Sends `last_words` and close_notify, or the alert that an error has queued, and closes.

@@ -27,11 +27,7 @@ pub struct Records {
 
 impl Records {
     pub fn new(socket: TcpStream) -> Self {
-        Self {
-            socket,
-            received: Vec::new(),
-            released: 0,
-        }
+        Self { socket, received: Vec::new(), released: 0 }
     }
 
     /// Waits for the client's first bytes, and says whether they could start a TLS handshake.

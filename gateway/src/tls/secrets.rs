@@ -37,11 +37,7 @@ impl TrafficSecrets {
         let extracted = connection.dangerous_extract_secrets()?;
         let (suite, receive) = keys(tls13, extracted.rx, &self.client.lock())?;
         let (_, send) = keys(tls13, extracted.tx, &self.server.lock())?;
-        Ok(TlsState {
-            suite,
-            receive,
-            send,
-        })
+        Ok(TlsState { suite, receive, send })
     }
 
     fn slot(&self, label: &str) -> Option<&Mutex<Secret>> {
@@ -79,17 +75,10 @@ fn keys(
         (false, Chacha20Poly1305 { key, iv }) => (Suite::Tls12Chacha20Poly1305, key, iv),
         _ => return Err(Error::UnknownSuite),
     };
-    let traffic_secret = if tls13 {
-        catch_up(suite, first_secret, key.as_ref())?
-    } else {
-        Secret::default()
-    };
-    let keys = TrafficKeys {
-        sequence,
-        key: key.as_ref().into(),
-        iv: iv.as_ref().into(),
-        traffic_secret,
-    };
+    let traffic_secret =
+        if tls13 { catch_up(suite, first_secret, key.as_ref())? } else { Secret::default() };
+    let keys =
+        TrafficKeys { sequence, key: key.as_ref().into(), iv: iv.as_ref().into(), traffic_secret };
     Ok((suite, keys))
 }
 

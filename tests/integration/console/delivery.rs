@@ -65,10 +65,7 @@ fn a_stopped_process_is_named_and_catches_up() {
     for role in [Role::Dataplane, Role::Gateway] {
         let pid = larder.pid(role).unwrap();
         kill(pid, Signal::SIGSTOP).unwrap();
-        let made = larder
-            .api()
-            .post(&format!("{DEFAULT}/tokens"), json!({}))
-            .success();
+        let made = larder.api().post(&format!("{DEFAULT}/tokens"), json!({})).success();
         assert_eq!(made["pending"], json!([role.name()]));
         kill(pid, Signal::SIGCONT).unwrap();
         larder.wait_until_ready();
@@ -88,8 +85,7 @@ fn a_write_is_in_force_when_it_returns() {
         assert!(refused(&token));
         api.patch(DEFAULT, json!({ "enabled": true })).success();
         assert!(!refused(&token));
-        api.delete(&format!("{DEFAULT}/tokens/{}", &token[4..16]))
-            .success();
+        api.delete(&format!("{DEFAULT}/tokens/{}", &token[4..16])).success();
         assert!(refused(&token));
     }
     assert!(refused(api.token.as_ref().unwrap()));
@@ -110,10 +106,7 @@ fn stats_and_flush_concern_one_tenant() {
     for field in ["items", "hits", "misses", "connections"] {
         wait_until(field, || stats("shop")[field] == 1);
     }
-    assert_eq!(
-        api.post(&format!("{TENANTS}/shop/flush"), json!({})).status,
-        204
-    );
+    assert_eq!(api.post(&format!("{TENANTS}/shop/flush"), json!({})).status, 204);
     assert_eq!(stats("shop")["items"], 0);
     assert_eq!(stats("default")["items"], 1);
 }

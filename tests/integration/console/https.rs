@@ -20,8 +20,7 @@ fn run(command: &mut Command) -> String {
 
 fn curl(larder: &Larder) -> Command {
     let mut curl = Command::new("curl");
-    curl.args(["-q", "-sS", "--noproxy", "*", "--cacert"])
-        .arg(larder.ca_path());
+    curl.args(["-q", "-sS", "--noproxy", "*", "--cacert"]).arg(larder.ca_path());
     curl
 }
 
@@ -42,10 +41,7 @@ fn creation_head(console: &Console, length: usize) -> String {
 fn curl_works_with_its_default_content_type() {
     let console = Console::start();
     let port = console.larder.console_address().port();
-    let bearer = format!(
-        "Authorization: Bearer {}",
-        console.api.token.as_ref().unwrap()
-    );
+    let bearer = format!("Authorization: Bearer {}", console.api.token.as_ref().unwrap());
     let url = format!("https://localhost:{port}{TENANTS}");
     let said = run(curl(&console.larder).args(["-H", &bearer, "-d", r#"{"name":"shop"}"#, &url]));
     assert!(said.contains(r#""name":"shop""#), "{said}");
@@ -56,10 +52,7 @@ fn plain_http_is_told_to_use_https() {
     let console = Console::start();
     let url = format!("http://{}/health", console.larder.console_address());
     let said = run(curl(&console.larder).args(["-i", &url]));
-    assert!(
-        said.starts_with("HTTP/1.1 400") && said.contains("https://"),
-        "{said}"
-    );
+    assert!(said.starts_with("HTTP/1.1 400") && said.contains("https://"), "{said}");
 }
 
 #[test]
@@ -74,13 +67,8 @@ fn strict_verifiers_accept_the_certificates() {
             ["-verify_ip", "127.0.0.9"],
         ] {
             let mut openssl = Command::new("openssl");
-            openssl
-                .args(["verify", "-x509_strict", "-purpose", "sslserver"])
-                .args(name);
-            run(openssl
-                .arg("-CAfile")
-                .arg(larder.ca_path())
-                .arg(larder.dir.join(file)));
+            openssl.args(["verify", "-x509_strict", "-purpose", "sslserver"]).args(name);
+            run(openssl.arg("-CAfile").arg(larder.ca_path()).arg(larder.dir.join(file)));
         }
     }
     let script = "import socket, ssl, sys\n\
@@ -89,10 +77,7 @@ fn strict_verifiers_accept_the_certificates() {
         plain = socket.create_connection(('127.0.0.1', sys.argv[2]))\n\
         context.wrap_socket(plain, server_hostname='localhost')";
     let port = larder.console_address().port().to_string();
-    run(Command::new("python3")
-        .args(["-c", script])
-        .arg(larder.ca_path())
-        .arg(port));
+    run(Command::new("python3").args(["-c", script]).arg(larder.ca_path()).arg(port));
 }
 
 #[test]
@@ -114,13 +99,7 @@ fn a_request_that_is_wrong_as_a_whole_gets_a_problem() {
     send("POST", TENANTS, b"\xef\xbb\xbf{\"name\":\r\n\"bom\"}\r\n").success();
     problem(send("POST", TENANTS, &vec![b' '; 1 << 20]), 413, None);
     problem(send("GET", "/api/v1/tenants/%ff", b""), 400, None);
-    for path in [
-        "/tenants",
-        "/api/v1",
-        "/api/v1/",
-        "/api/v1/tenant",
-        "/api/v2/tenants",
-    ] {
+    for path in ["/tenants", "/api/v1", "/api/v1/", "/api/v1/tenant", "/api/v2/tenants"] {
         problem(send("GET", path, b""), 404, None);
     }
     for path in [DEFAULT, "/health"] {

@@ -13,12 +13,7 @@ use crate::support::{IoMode, Larder, Process, wait_until};
 #[track_caller]
 fn assert_welcomed(console: &Console) {
     let printed = console.process.stdout();
-    let word_after = |before| {
-        printed
-            .split_whitespace()
-            .skip_while(|word| *word != before)
-            .nth(1)
-    };
+    let word_after = |before| printed.split_whitespace().skip_while(|word| *word != before).nth(1);
     let (password, text) = (word_after("Password").unwrap(), word_after("-a").unwrap());
     let records = console.others.lock().gateway.tenants[0].tokens.clone();
     assert_eq!(records.len(), 1);
@@ -43,9 +38,7 @@ fn secrets_are_shown_once_and_a_later_start_says_how_to_make_a_token() {
     assert_eq!(console.others.lock().gateway.tenants[0].tokens, tokens);
 
     let advice = printed.lines().find(|line| line.contains("token create"));
-    let pasted = std::process::Command::new("sh")
-        .args(["-c", advice.unwrap()])
-        .output();
+    let pasted = std::process::Command::new("sh").args(["-c", advice.unwrap()]).output();
     assert!(pasted.unwrap().stdout.starts_with(b"lrd_"));
 }
 
@@ -99,18 +92,12 @@ fn a_deleted_default_tenant_stays_deleted() {
 #[test]
 fn a_file_that_is_no_database_stops_the_start_and_is_left_alone() {
     let larder = Larder::prepare(&[]);
-    let (path, contents) = (
-        larder.dir.join("console/larder.db"),
-        "not SQLite\n".repeat(100),
-    );
+    let (path, contents) = (larder.dir.join("console/larder.db"), "not SQLite\n".repeat(100));
     fs::create_dir_all(path.parent().unwrap()).unwrap();
     fs::write(&path, &contents).unwrap();
     let mut process = Process::spawn(&mut larder.command("console"), IoMode::current());
     assert_eq!(process.wait().code(), Some(1));
     let said = process.stderr();
-    assert!(
-        said.contains("larder.db") && said.contains("not a database"),
-        "{said}"
-    );
+    assert!(said.contains("larder.db") && said.contains("not a database"), "{said}");
     assert_eq!(fs::read_to_string(path).unwrap(), contents);
 }

@@ -65,10 +65,7 @@ fn gateway(shared: &mut Shared, request: GatewayRequest) -> GatewayReply {
     if let GatewayRequest::Apply(state) = request {
         shared.gateway = state;
     }
-    GatewayReply::Status(Status {
-        revision: shared.gateway.revision,
-        not_ready: None,
-    })
+    GatewayReply::Status(Status { revision: shared.gateway.revision, not_ready: None })
 }
 
 fn dataplane(shared: &mut Shared, request: DataplaneRequest) -> DataplaneReply {

@@ -66,10 +66,7 @@ fn every_field_is_kept_and_delivered_and_null_resets_it() {
     }
     let reset = api.patch(&format!("{SHOP}?confirm=true"), nulls);
     assert_eq!(reset.success(), defaults());
-    assert_eq!(
-        console.others.lock().dataplane.tenants[1].memory_limit,
-        None
-    );
+    assert_eq!(console.others.lock().dataplane.tenants[1].memory_limit, None);
 }
 
 #[test]
@@ -118,30 +115,17 @@ fn a_name_is_safe_everywhere_and_does_not_change() {
     let console = Console::start();
     let api = &console.api;
     let long = "a".repeat(65);
-    for name in [
-        "", "..", "-x", "a b", "a/b", "a\nb", "a%20", "café", "x';--", &long,
-    ] {
-        problem(
-            api.post(TENANTS, json!({ "name": name })),
-            422,
-            Some("name"),
-        );
+    for name in ["", "..", "-x", "a b", "a/b", "a\nb", "a%20", "café", "x';--", &long] {
+        problem(api.post(TENANTS, json!({ "name": name })), 422, Some("name"));
     }
     for body in [json!({}), json!({ "name": null }), json!({ "name": 7 })] {
         problem(api.post(TENANTS, body), 422, Some("name"));
     }
     for name in ["7", "Team_1.eu-west", &long[1..]] {
         api.post(TENANTS, json!({ "name": name })).success();
-        assert_eq!(
-            api.get(&format!("{TENANTS}/{name}")).success()["name"],
-            name
-        );
+        assert_eq!(api.get(&format!("{TENANTS}/{name}")).success()["name"], name);
     }
-    problem(
-        api.patch(DEFAULT, json!({ "name": "other" })),
-        422,
-        Some("name"),
-    );
+    problem(api.patch(DEFAULT, json!({ "name": "other" })), 422, Some("name"));
 }
 
 #[test]
@@ -181,11 +165,7 @@ fn the_list_is_whole_unless_pages_are_asked_for() {
     assert_eq!(in_twos, [["a", "b"], ["c", "default"]]);
     let rest = api.get(&format!("{TENANTS}?after=bb")).success();
     assert_eq!(column(&rest, "name"), ["c", "default"]);
-    for (query, field) in [
-        ("limit=0", "limit"),
-        ("limit=x", "limit"),
-        ("page=2", "page"),
-    ] {
+    for (query, field) in [("limit=0", "limit"), ("limit=x", "limit"), ("page=2", "page")] {
         problem(api.get(&format!("{TENANTS}?{query}")), 422, Some(field));
     }
 }
@@ -195,9 +175,7 @@ fn of_many_who_create_one_name_at_once_one_succeeds() {
     let console = Console::start();
     let create = || console.api.post(TENANTS, json!({ "name": "shop" })).status;
     let mut statuses = std::thread::scope(|scope| {
-        [(); 6]
-            .map(|()| scope.spawn(create))
-            .map(|thread| thread.join().unwrap())
+        [(); 6].map(|()| scope.spawn(create)).map(|thread| thread.join().unwrap())
     });
     statuses.sort_unstable();
     assert_eq!(statuses, [201, 409, 409, 409, 409, 409]);

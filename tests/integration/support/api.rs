@@ -51,13 +51,11 @@ impl Api {
     }
 
     pub fn post(&self, path: &str, body: Value) -> Response {
-        self.send("POST", path, body.to_string().as_bytes())
-            .unwrap()
+        self.send("POST", path, body.to_string().as_bytes()).unwrap()
     }
 
     pub fn patch(&self, path: &str, body: Value) -> Response {
-        self.send("PATCH", path, body.to_string().as_bytes())
-            .unwrap()
+        self.send("PATCH", path, body.to_string().as_bytes()).unwrap()
     }
 
     pub fn delete(&self, path: &str) -> Response {
@@ -65,24 +63,17 @@ impl Api {
     }
 
     pub fn is_ready(&self) -> bool {
-        self.send("GET", "/ready", b"")
-            .is_ok_and(|response| response.status == 200)
+        self.send("GET", "/ready", b"").is_ok_and(|response| response.status == 200)
     }
 
     /// Sends any bytes, labelled as JSON.
     pub fn send(&self, method: &str, path: &str, body: &[u8]) -> Result<Response, ureq::Error> {
-        let mut request = Request::builder()
-            .method(method)
-            .uri(format!("{}{path}", self.origin));
+        let mut request = Request::builder().method(method).uri(format!("{}{path}", self.origin));
         if let Some(token) = &self.token {
             request = request.header("Authorization", format!("Bearer {token}"));
         }
         let response = if matches!(method, "POST" | "PATCH" | "PUT") {
-            self.agent.run(
-                request
-                    .header("Content-Type", "application/json")
-                    .body(body)?,
-            )?
+            self.agent.run(request.header("Content-Type", "application/json").body(body)?)?
         } else {
             self.agent.run(request.body(())?)?
         };
@@ -105,10 +96,6 @@ impl Response {
     #[track_caller]
     pub fn success(&self) -> Value {
         assert!((200..300).contains(&self.status), "{self:?}");
-        if self.body.is_empty() {
-            Value::Null
-        } else {
-            self.json()
-        }
+        if self.body.is_empty() { Value::Null } else { self.json() }
     }
 }

@@ -22,9 +22,7 @@ impl Client {
     /// The usual TLS settings, trusting one CA.
     pub fn config(ca: &Path) -> Arc<ClientConfig> {
         let mut roots = RootCertStore::empty();
-        roots
-            .add(CertificateDer::from_pem_file(ca).unwrap())
-            .unwrap();
+        roots.add(CertificateDer::from_pem_file(ca).unwrap()).unwrap();
         Arc::new(
             ClientConfig::builder_with_provider(aws_lc_rs::default_provider().into())
                 .with_safe_default_protocol_versions()
@@ -44,9 +42,7 @@ impl Client {
         while tls.is_handshaking() {
             tls.complete_io(&mut socket)?;
         }
-        Ok(Self {
-            stream: BufReader::new(StreamOwned::new(tls, socket)),
-        })
+        Ok(Self { stream: BufReader::new(StreamOwned::new(tls, socket)) })
     }
 
     /// Sends one command and reads one reply.

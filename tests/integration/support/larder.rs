@@ -51,11 +51,7 @@ impl Larder {
         ];
         Self {
             dir: scratch.path().join("state"),
-            settings: suite
-                .iter()
-                .chain(settings)
-                .map(|pair| pair.to_string())
-                .collect(),
+            settings: suite.iter().chain(settings).map(|pair| pair.to_string()).collect(),
             resp,
             console,
             supervisor: None,
@@ -129,20 +125,13 @@ impl Larder {
     #[track_caller]
     pub fn wait_for_log(&self, text: &str) -> String {
         wait_for(&format!("{text:?} in the log"), || {
-            self.logs()
-                .lines()
-                .find(|line| line.contains(text))
-                .map(str::to_owned)
+            self.logs().lines().find(|line| line.contains(text)).map(str::to_owned)
         })
     }
 
     /// The live process that plays this role in this server's folder.
     pub fn pid(&self, role: Role) -> Option<Pid> {
-        let arguments = [
-            role.name().as_bytes(),
-            b"--dir",
-            self.dir.as_os_str().as_bytes(),
-        ];
+        let arguments = [role.name().as_bytes(), b"--dir", self.dir.as_os_str().as_bytes()];
         fs::read_dir("/proc").unwrap().flatten().find_map(|entry| {
             let pid = entry.file_name().to_str()?.parse().ok()?;
             let command_line = fs::read(entry.path().join("cmdline")).ok()?;
@@ -154,19 +143,14 @@ impl Larder {
     /// The gateway, dataplane and console, as far as they are running.
     pub fn children(&self) -> Vec<Pid> {
         let roles = [Role::Gateway, Role::Dataplane, Role::Console];
-        roles
-            .into_iter()
-            .filter_map(|role| self.pid(role))
-            .collect()
+        roles.into_iter().filter_map(|role| self.pid(role)).collect()
     }
 
     /// Does `kill -9`, and returns once the supervisor has started another process for the role.
     pub fn kill(&self, role: Role) {
         let victim = wait_for("the process to kill", || self.pid(role));
         kill(victim, Signal::SIGKILL).unwrap();
-        wait_until("a restart", || {
-            self.pid(role).is_some_and(|pid| pid != victim)
-        });
+        wait_until("a restart", || self.pid(role).is_some_and(|pid| pid != victim));
     }
 
     /// The REST API, as the admin.
@@ -176,17 +160,13 @@ impl Larder {
 
     /// Makes a tenant with default fields, and gives a token for it.
     pub fn tenant(&self, name: &str) -> String {
-        self.api()
-            .post("/api/v1/tenants", json!({ "name": name }))
-            .success();
+        self.api().post("/api/v1/tenants", json!({ "name": name })).success();
         self.token(name)
     }
 
     /// Makes a read-write token for a tenant that exists.
     pub fn token(&self, tenant: &str) -> String {
-        let made = self
-            .api()
-            .post(&format!("/api/v1/tenants/{tenant}/tokens"), json!({}));
+        let made = self.api().post(&format!("/api/v1/tenants/{tenant}/tokens"), json!({}));
         made.success()["token"].as_str().unwrap().to_owned()
     }
 

@@ -16,19 +16,11 @@ pub struct Port {
 
 impl Port {
     pub fn reserve() -> Self {
-        let socket = socket(
-            AddressFamily::Inet,
-            SockType::Stream,
-            SockFlag::SOCK_CLOEXEC,
-            None,
-        )
-        .unwrap();
+        let socket =
+            socket(AddressFamily::Inet, SockType::Stream, SockFlag::SOCK_CLOEXEC, None).unwrap();
         bind(socket.as_raw_fd(), &SockaddrIn::new(127, 0, 0, 1, 0)).unwrap();
         setsockopt(&socket, sockopt::ReuseAddr, &true).unwrap();
         let address: SockaddrIn = getsockname(socket.as_raw_fd()).unwrap();
-        Self {
-            address: SocketAddr::V4(address.into()),
-            _reservation: socket,
-        }
+        Self { address: SocketAddr::V4(address.into()), _reservation: socket }
     }
 }

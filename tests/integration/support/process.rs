@@ -35,11 +35,7 @@ impl Process {
         let [stdout, stderr] = [(); 2].map(|()| NamedTempFile::new().unwrap());
         let append = |file| File::options().append(true).open(file).unwrap();
         let child = mode.spawn(command.stdout(append(&stdout)).stderr(append(&stderr)));
-        Self {
-            child,
-            stdout,
-            stderr,
-        }
+        Self { child, stdout, stderr }
     }
 
     pub fn pid(&self) -> Pid {

@@ -76,11 +76,8 @@ impl Driver for UringDriver {
 
     fn adopt(&mut self, socket: OwnedFd) -> io::Result<SocketId> {
         let slot = self.sockets.next_index();
-        let register = || {
-            self.ring
-                .submitter()
-                .register_files_update(slot as u32, &[socket.as_raw_fd()])
-        };
+        let register =
+            || self.ring.submitter().register_files_update(slot as u32, &[socket.as_raw_fd()]);
         let registered = slot < self.file_slots && register().is_ok();
         Ok(self.sockets.insert(Socket::new(socket, slot, registered)))
     }
@@ -129,8 +126,7 @@ impl Driver for UringDriver {
     ) -> io::Result<()> {
         self.polls += 1;
         let busy = self.feed_starved();
-        self.ring
-            .enter(if busy { Some(Duration::ZERO) } else { timeout })?;
+        self.ring.enter(if busy { Some(Duration::ZERO) } else { timeout })?;
         while let Some(entry) = self.ring.next_completion() {
             match Op::unpack(entry.user_data()) {
                 Op::Receive(slot) => self.received(slot, &entry, completions),
@@ -147,10 +143,7 @@ impl Driver for UringDriver {
 impl UringDriver {
     #[inline]
     fn open(&mut self, id: SocketId) -> Option<(&mut Socket, &mut Ring)> {
-        Some((
-            self.sockets.get(id).filter(|socket| !socket.closed)?,
-            &mut self.ring,
-        ))
+        Some((self.sockets.get(id).filter(|socket| !socket.closed)?, &mut self.ring))
     }
 
     /// Offers the free buffers, and restarts a starved socket for each. Returns whether more wait
@@ -227,17 +220,10 @@ impl UringDriver {
 
     /// Closes the descriptor of a finished socket, and frees its slot.
     fn release(&mut self, id: SocketId) {
-        if self
-            .sockets
-            .remove(id)
-            .is_some_and(|socket| socket.registered)
-        {
+        if self.sockets.remove(id).is_some_and(|socket| socket.registered) {
             // Clearing a slot allocates nothing. Were it to fail, the slot's next socket would
             // replace this one.
-            let _ = self
-                .ring
-                .submitter()
-                .register_files_update(id.index() as u32, &[-1]);
+            let _ = self.ring.submitter().register_files_update(id.index() as u32, &[-1]);
         }
     }
 }

@@ -42,12 +42,7 @@ impl Ring {
         let mut wait_flags = EnterFlags::GETEVENTS | EnterFlags::EXT_ARG;
         // Otherwise an idle worker shows as a core that waits for the disk.
         wait_flags.set(EnterFlags::NO_IOWAIT, ring.params().is_feature_no_iowait());
-        Ok(Self {
-            submitter,
-            ring,
-            backlog: VecDeque::new(),
-            wait_flags,
-        })
+        Ok(Self { submitter, ring, backlog: VecDeque::new(), wait_flags })
     }
 
     pub fn submitter(&self) -> &Submitter<'_> {
@@ -75,9 +70,7 @@ impl Ring {
 
     /// Submits what is queued, runs deferred work, and waits up to `timeout` for a completion.
     pub fn enter(&mut self, timeout: Option<Duration>) -> io::Result<()> {
-        let outcome = self
-            .submit_backlog()
-            .and_then(|()| self.submit_and_wait(timeout));
+        let outcome = self.submit_backlog().and_then(|()| self.submit_and_wait(timeout));
         match outcome.as_ref().map_err(io::Error::raw_os_error) {
             // Time is up, a signal came, or the kernel wants completions taken first. Whatever
             // was not submitted stays queued.
@@ -120,11 +113,8 @@ impl Ring {
         // The crate's safe calls leave out GETEVENTS when no completion is wanted, and deferred
         // work runs only under that flag.
         // SAFETY: `args` is the structure that EXT_ARG announces, and it outlives the call.
-        unsafe {
-            self.submitter
-                .enter(queued, wanted, self.wait_flags.bits(), Some(&args))
-        }
-        .map(drop)
+        unsafe { self.submitter.enter(queued, wanted, self.wait_flags.bits(), Some(&args)) }
+            .map(drop)
     }
 }
 

@@ -185,9 +185,7 @@ impl Socket {
 
 /// Entries are submitted in order, so this cannot reach a later operation of the same slot.
 fn cancel(op: Op, ring: &mut Ring) {
-    let entry = opcode::AsyncCancel::new(op.pack())
-        .build()
-        .flags(Flags::SKIP_SUCCESS);
+    let entry = opcode::AsyncCancel::new(op.pack()).build().flags(Flags::SKIP_SUCCESS);
     // SAFETY: a cancellation names no memory and no descriptor.
     unsafe { ring.push(entry.user_data(Op::Cancel.pack())) };
 }

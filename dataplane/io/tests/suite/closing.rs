@@ -11,10 +11,7 @@ const TICK: Duration = Duration::from_millis(1);
 /// Writing fails only once the other end's last descriptor and registration are gone.
 fn is_refused(peer: &mut TcpStream) -> bool {
     let kind = peer.write(b"x").err().map(|error| error.kind());
-    matches!(
-        kind,
-        Some(ErrorKind::ConnectionReset | ErrorKind::BrokenPipe)
-    )
+    matches!(kind, Some(ErrorKind::ConnectionReset | ErrorKind::BrokenPipe))
 }
 
 pub fn close_ends_a_stuck_send_and_a_receive(mut h: Harness<impl Driver>) {

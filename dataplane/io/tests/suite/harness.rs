@@ -63,9 +63,7 @@ impl<D: Driver> Harness<D> {
     }
 
     pub fn log(&mut self, socket: SocketId) -> &mut Log {
-        self.logs
-            .get_mut(&socket)
-            .expect("a closed socket was reported")
+        self.logs.get_mut(&socket).expect("a closed socket was reported")
     }
 
     pub fn turn(&mut self, timeout: Duration) {
@@ -83,11 +81,7 @@ impl<D: Driver> Harness<D> {
                 Completion::Ended { socket, error } => {
                     assert!(self.log(socket).end.replace(error).is_none())
                 }
-                Completion::Sent {
-                    socket,
-                    buffer,
-                    result,
-                } => {
+                Completion::Sent { socket, buffer, result } => {
                     assert!(self.log(socket).sent.replace((buffer, result)).is_none());
                 }
                 Completion::Woken => self.wakes += 1,
@@ -134,9 +128,8 @@ impl<D: Driver> Harness<D> {
 
 /// Bytes whose period is prime, so that a lost, doubled or swapped buffer shows.
 pub fn pattern(len: usize) -> Vec<u8> {
-    let period: Vec<u8> = (0..65_521u32)
-        .map(|n| (n.wrapping_mul(2_654_435_761) >> 24) as u8)
-        .collect();
+    let period: Vec<u8> =
+        (0..65_521u32).map(|n| (n.wrapping_mul(2_654_435_761) >> 24) as u8).collect();
     let mut bytes = period.repeat(len.div_ceil(period.len()));
     bytes.truncate(len);
     bytes
@@ -155,13 +148,5 @@ pub fn read_to_end(mut peer: TcpStream) -> Vec<u8> {
 
 /// Closes with a reset instead of a clean end.
 pub fn reset(peer: TcpStream) {
-    setsockopt(
-        &peer,
-        sockopt::Linger,
-        &nix::libc::linger {
-            l_onoff: 1,
-            l_linger: 0,
-        },
-    )
-    .unwrap();
+    setsockopt(&peer, sockopt::Linger, &nix::libc::linger { l_onoff: 1, l_linger: 0 }).unwrap();
 }

@@ -10,12 +10,7 @@ use larder_io::Config;
 
 /// Few, small buffers and short queues, so that every kind of shortage happens all the time.
 fn cramped() -> Config {
-    Config {
-        buffers: 4,
-        buffer_len: 512,
-        queue_depth: 2,
-        registered_sockets: 2,
-    }
+    Config { buffers: 4, buffer_len: 512, queue_depth: 2, registered_sockets: 2 }
 }
 
 macro_rules! suite {
@@ -64,8 +59,5 @@ suite!(uring_cramped, larder_io::UringDriver, cramped());
 suite!(
     uring_unregistered,
     larder_io::UringDriver,
-    Config {
-        registered_sockets: 0,
-        ..Config::default()
-    }
+    Config { registered_sockets: 0, ..Config::default() }
 );

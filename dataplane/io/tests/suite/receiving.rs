@@ -59,9 +59,7 @@ pub fn a_paused_socket_takes_no_buffers(mut h: Harness<impl Driver>) {
 
 pub fn running_out_of_buffers_neither_loses_nor_spins(mut h: Harness<impl Driver>) {
     let len = usize::from(h.config.buffers) * h.config.buffer_len;
-    let floods = [(); 6]
-        .map(|()| h.connect())
-        .map(|(socket, peer)| (socket, flood(peer, len)));
+    let floods = [(); 6].map(|()| h.connect()).map(|(socket, peer)| (socket, flood(peer, len)));
     h.held = Some(Vec::new());
     h.until(|h| h.held.as_ref().unwrap().len() == usize::from(h.config.buffers));
     // What is left to report can end a few waits early. Spinning would end thousands.
@@ -82,11 +80,7 @@ pub fn sockets_take_turns_at_scarce_buffers(mut h: Harness<impl Driver>) {
         for (_, peer) in &pairs {
             (&*peer).write_all(&[0; LEN]).unwrap();
         }
-        h.until(|h| {
-            pairs
-                .iter()
-                .any(|(socket, _)| h.log(*socket).input.len() == LEN)
-        });
+        h.until(|h| pairs.iter().any(|(socket, _)| h.log(*socket).input.len() == LEN));
         for (socket, _) in pairs {
             assert!(!h.log(socket).input.is_empty(), "one of {count} starved");
             h.close(socket);

@@ -49,10 +49,7 @@ pub fn a_send_to_a_lost_peer_fails_without_a_signal(mut h: Harness<impl Driver>)
     let (buffer, result) = h.sent(socket);
     assert!(result.is_err() && buffer.len() == LARGE);
     h.driver.send(socket, buffer).unwrap();
-    assert_eq!(
-        h.sent(socket).1.unwrap_err().kind(),
-        std::io::ErrorKind::BrokenPipe
-    );
+    assert_eq!(h.sent(socket).1.unwrap_err().kind(), std::io::ErrorKind::BrokenPipe);
 
     #[cfg(target_os = "linux")]
     {

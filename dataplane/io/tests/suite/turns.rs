@@ -17,9 +17,7 @@ pub fn many_sockets_echo_at_once(mut h: Harness<impl Driver>) {
         h.driver.waker().wake();
         h.until(|h| {
             h.wakes > round.into()
-                && pairs
-                    .iter()
-                    .all(|(socket, _)| h.log(*socket).input.len() == 2)
+                && pairs.iter().all(|(socket, _)| h.log(*socket).input.len() == 2)
         });
         for (socket, _) in &pairs {
             let input = mem::take(&mut h.log(*socket).input);
@@ -53,9 +51,7 @@ pub fn no_wake_is_lost(mut h: Harness<impl Driver>) {
         }
         heard == MESSAGES
     });
-    senders
-        .into_iter()
-        .for_each(|sender| sender.join().unwrap());
+    senders.into_iter().for_each(|sender| sender.join().unwrap());
     assert!(h.idle() < 100, "an old wake keeps firing");
 }
 
@@ -64,9 +60,7 @@ pub fn a_zero_timeout_makes_progress(mut h: Harness<impl Driver>) {
     h.turn(Duration::ZERO);
     peer.write_all(b"late").unwrap();
     h.driver.waker().wake();
-    h.until_polling(Duration::ZERO, |h| {
-        h.log(socket).input == b"late" && h.wakes == 1
-    });
+    h.until_polling(Duration::ZERO, |h| h.log(socket).input == b"late" && h.wakes == 1);
 
     h.driver.waker().wake();
     h.until_polling(Duration::MAX, |h| h.wakes == 2);
@@ -99,30 +93,12 @@ pub fn the_steady_state_allocates_nothing(mut h: Harness<impl Driver>) {
 
 pub fn a_bad_configuration_is_refused<D: Driver>(h: Harness<D>) {
     for config in [
-        Config {
-            buffers: 0,
-            ..h.config
-        },
-        Config {
-            buffers: 3,
-            ..h.config
-        },
-        Config {
-            buffer_len: 0,
-            ..h.config
-        },
-        Config {
-            buffer_len: usize::MAX,
-            ..h.config
-        },
-        Config {
-            queue_depth: u32::MAX,
-            ..h.config
-        },
+        Config { buffers: 0, ..h.config },
+        Config { buffers: 3, ..h.config },
+        Config { buffer_len: 0, ..h.config },
+        Config { buffer_len: usize::MAX, ..h.config },
+        Config { queue_depth: u32::MAX, ..h.config },
     ] {
-        assert!(
-            matches!(D::new(&config), Err(CreateError::Config(_))),
-            "{config:?}"
-        );
+        assert!(matches!(D::new(&config), Err(CreateError::Config(_))), "{config:?}");
     }
 }

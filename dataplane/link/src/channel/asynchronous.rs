@@ -18,15 +18,8 @@ use super::{Error, Peers, Received};
 pub fn open<S, R>(socket: UnixStream, peers: &Peers) -> Result<(Sender<S>, Receiver<R>), Error> {
     peers.check(&socket)?;
     let socket = Arc::new(socket);
-    let sender = Sender {
-        socket: Arc::clone(&socket),
-        message: PhantomData,
-    };
-    let receiver = Receiver {
-        socket,
-        incoming: Incoming::default(),
-        message: PhantomData,
-    };
+    let sender = Sender { socket: Arc::clone(&socket), message: PhantomData };
+    let receiver = Receiver { socket, incoming: Incoming::default(), message: PhantomData };
     Ok((sender, receiver))
 }
 

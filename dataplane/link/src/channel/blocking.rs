@@ -19,15 +19,8 @@ pub fn open<S, R>(socket: UnixStream, peers: &Peers) -> Result<(Sender<S>, Recei
     peers.check(&socket)?;
     socket.set_nonblocking(false)?;
     let socket = Arc::new(socket);
-    let sender = Sender {
-        socket: Arc::clone(&socket),
-        message: PhantomData,
-    };
-    let receiver = Receiver {
-        socket,
-        incoming: Incoming::default(),
-        message: PhantomData,
-    };
+    let sender = Sender { socket: Arc::clone(&socket), message: PhantomData };
+    let receiver = Receiver { socket, incoming: Incoming::default(), message: PhantomData };
     Ok((sender, receiver))
 }
 

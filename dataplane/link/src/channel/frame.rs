@@ -44,11 +44,7 @@ impl<'fd> Outgoing<'fd> {
         bytes[..4].copy_from_slice(&VERSION.to_le_bytes());
         bytes[4..HEADER].copy_from_slice(&(length as u32).to_le_bytes());
         postcard::to_slice(message, &mut bytes[HEADER..])?;
-        Ok(Self {
-            bytes,
-            sent: 0,
-            descriptor,
-        })
+        Ok(Self { bytes, sent: 0, descriptor })
     }
 
     pub fn is_sent(&self) -> bool {
@@ -90,10 +86,7 @@ impl Incoming {
             return Ok(None);
         };
         let descriptor = mem::take(self).descriptor;
-        Ok(Some(Received {
-            message: postcard::from_bytes(&body)?,
-            descriptor,
-        }))
+        Ok(Some(Received { message: postcard::from_bytes(&body)?, descriptor }))
     }
 
     /// Receives more of the frame. Call it only after [`Self::take`] gave `None`.

@@ -22,18 +22,12 @@ impl Default for Peers {
 impl Peers {
     /// Trusts exactly these user ids.
     pub fn only(users: impl Into<Vec<u32>>) -> Self {
-        Self {
-            users: users.into(),
-        }
+        Self { users: users.into() }
     }
 
     /// Asks the kernel who is at the other end of `socket`.
     pub(super) fn check(&self, socket: &impl AsFd) -> Result<(), Error> {
         let peer = getsockopt(socket, PeerCredentials).map_err(std::io::Error::from)?;
-        if self.users.contains(&peer.uid()) {
-            Ok(())
-        } else {
-            Err(Error::Stranger(peer.uid()))
-        }
+        if self.users.contains(&peer.uid()) { Ok(()) } else { Err(Error::Stranger(peer.uid())) }
     }
 }

@@ -10,10 +10,8 @@ use crate::text;
 
 impl Choices {
     pub(super) fn add_file(&mut self, path: &Path) -> Result<(), SettingsError> {
-        let text = text::read(path).map_err(|cause| SettingsError::Unreadable {
-            path: path.to_owned(),
-            cause,
-        })?;
+        let text = text::read(path)
+            .map_err(|cause| SettingsError::Unreadable { path: path.to_owned(), cause })?;
         let origin_at = |offset| Source::File {
             path: path.display().to_string(),
             line: text::line_at(text.as_bytes(), offset),
@@ -62,9 +60,7 @@ impl Choices {
     ) -> Result<(), SettingsError> {
         for (variable, value) in variables {
             let variable = variable.to_string_lossy();
-            let Some(name) = variable
-                .strip_prefix("LARDER_")
-                .filter(|name| name.contains("__"))
+            let Some(name) = variable.strip_prefix("LARDER_").filter(|name| name.contains("__"))
             else {
                 continue;
             };
@@ -99,8 +95,7 @@ impl Choices {
                 nearest: nearest_key(&name.to_lowercase()),
             });
         };
-        self.0
-            .insert(key.name.to_owned(), (text.trim().to_owned(), origin));
+        self.0.insert(key.name.to_owned(), (text.trim().to_owned(), origin));
         Ok(())
     }
 }
@@ -115,10 +110,8 @@ fn value_text(value: &DeValue<'_>) -> Option<String> {
         DeValue::Float(number) => Some(number.as_str().to_owned()),
         DeValue::Boolean(flag) => Some(flag.to_string()),
         DeValue::Array(items) => {
-            let items: Option<Vec<_>> = items
-                .iter()
-                .map(|item| value_text(item.get_ref()))
-                .collect();
+            let items: Option<Vec<_>> =
+                items.iter().map(|item| value_text(item.get_ref())).collect();
             items.map(|items| items.join(","))
         }
         DeValue::Datetime(_) | DeValue::Table(_) => None,
@@ -127,9 +120,7 @@ fn value_text(value: &DeValue<'_>) -> Option<String> {
 
 /// A line copied from a TOML file keeps its quotes.
 fn unquote(text: &str) -> &str {
-    let inner = text
-        .strip_prefix('"')
-        .and_then(|rest| rest.strip_suffix('"'));
+    let inner = text.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
     inner.unwrap_or(text)
 }
 
@@ -143,7 +134,5 @@ fn nearest_key(name: &str) -> &'static str {
             + strsim::normalized_damerau_levenshtein(last_part(name), last_part(key))
     };
     let names = KEYS.iter().map(|key| key.name);
-    names
-        .max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
-        .unwrap_or_default()
+    names.max_by(|a, b| likeness(a).total_cmp(&likeness(b))).unwrap_or_default()
 }

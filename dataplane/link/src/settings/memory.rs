@@ -10,9 +10,7 @@ pub fn total() -> Option<u64> {
 
 pub(super) fn total_under(root: &Path) -> Option<u64> {
     let meminfo = fs::read_to_string(root.join("proc/meminfo")).ok()?;
-    let line = meminfo
-        .lines()
-        .find_map(|line| line.strip_prefix("MemTotal:"))?;
+    let line = meminfo.lines().find_map(|line| line.strip_prefix("MemTotal:"))?;
     let kibibytes: u64 = line.split_whitespace().next()?.parse().ok()?;
 
     let groups = fs::read_to_string(root.join("proc/self/cgroup")).unwrap_or_default();

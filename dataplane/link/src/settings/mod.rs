@@ -44,9 +44,7 @@ impl Settings {
     pub fn from_choices(choices: Choices) -> Result<Self, SettingsError> {
         let mut settings = Self::parse(choices)?;
         if let Some(cpus) = &settings.dataplane.cpus
-            && settings
-                .text("dataplane.workers")
-                .eq_ignore_ascii_case("auto")
+            && settings.text("dataplane.workers").eq_ignore_ascii_case("auto")
         {
             settings.dataplane.workers = cpus.len();
         }
@@ -186,18 +184,9 @@ pub enum SettingsError {
     #[error("{origin}: {reason}")]
     Syntax { origin: Source, reason: String },
     #[error("{origin}: unknown setting {name:?}; the nearest known one is {nearest}")]
-    UnknownKey {
-        origin: Source,
-        name: String,
-        nearest: &'static str,
-    },
+    UnknownKey { origin: Source, name: String, nearest: &'static str },
     #[error("{origin}: {key} cannot be {text:?}: {reason}")]
-    BadValue {
-        origin: Source,
-        key: &'static str,
-        text: String,
-        reason: String,
-    },
+    BadValue { origin: Source, key: &'static str, text: String, reason: String },
     #[error(
         "listen.plain_tenant would let anyone who reaches {0} in without a login: \
          listen on loopback or a Unix socket, or set listen.force_plain_tenant=true"

@@ -57,9 +57,7 @@ fn or_word<T>(
         if words.iter().any(|word| word.eq_ignore_ascii_case(text)) {
             return Ok(None);
         }
-        parser(text)
-            .map(Some)
-            .map_err(|reason| format!("{reason}, or {}", words[0]))
+        parser(text).map(Some).map_err(|reason| format!("{reason}, or {}", words[0]))
     }
 }
 
@@ -115,9 +113,7 @@ pub fn count<T: TryFrom<u64>>(min: u64, max: u64) -> impl Fn(&str) -> Parsed<T> 
 }
 
 fn within<T: TryFrom<u64>>(number: u64, min: u64, max: u64) -> Option<T> {
-    T::try_from(number)
-        .ok()
-        .filter(|_| (min..=max).contains(&number))
+    T::try_from(number).ok().filter(|_| (min..=max).contains(&number))
 }
 
 pub fn memory(text: &str) -> Parsed<u64> {
@@ -156,12 +152,7 @@ pub fn workers(text: &str) -> Parsed<usize> {
 
 /// Gives the CPUs in rising order, each once.
 pub fn cpu_list(text: &str) -> Parsed<Vec<usize>> {
-    let cpu = |text: &str| {
-        text.trim()
-            .parse::<usize>()
-            .ok()
-            .filter(|cpu| *cpu < MAX_CPUS)
-    };
+    let cpu = |text: &str| text.trim().parse::<usize>().ok().filter(|cpu| *cpu < MAX_CPUS);
     let mut cpus = BTreeSet::new();
     for part in text.split(',') {
         let (first, last) = part.split_once('-').unwrap_or((part, part));
@@ -183,22 +174,11 @@ pub fn boolean(text: &str) -> Parsed<bool> {
 
 pub fn io_driver(text: &str) -> Parsed<IoDriver> {
     use IoDriver::{Auto, Mio, Tokio, Uring};
-    one_of(
-        text,
-        &[
-            ("auto", Auto),
-            ("uring", Uring),
-            ("mio", Mio),
-            ("tokio", Tokio),
-        ],
-    )
+    one_of(text, &[("auto", Auto), ("uring", Uring), ("mio", Mio), ("tokio", Tokio)])
 }
 
 pub fn log_format(text: &str) -> Parsed<LogFormat> {
-    one_of(
-        text,
-        &[("text", LogFormat::Text), ("json", LogFormat::Json)],
-    )
+    one_of(text, &[("text", LogFormat::Text), ("json", LogFormat::Json)])
 }
 
 pub fn log_level(text: &str) -> Parsed<LevelFilter> {
@@ -214,9 +194,7 @@ pub fn log_level(text: &str) -> Parsed<LevelFilter> {
 }
 
 fn one_of<T: Copy>(text: &str, options: &[(&str, T)]) -> Parsed<T> {
-    let found = options
-        .iter()
-        .find(|(word, _)| word.eq_ignore_ascii_case(text));
+    let found = options.iter().find(|(word, _)| word.eq_ignore_ascii_case(text));
     found.map(|(_, value)| *value).ok_or_else(|| {
         let words: Vec<_> = options.iter().map(|(word, _)| *word).collect();
         format!("write one of {}", words.join(", "))

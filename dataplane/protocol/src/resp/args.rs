@@ -106,10 +106,7 @@ impl<'a> Args<'a> {
     /// All but the first `count` arguments; empty if there are no more.
     #[inline]
     pub fn skip(&self, count: usize) -> Self {
-        Self {
-            bytes: self.bytes,
-            spans: self.spans.get(count..).unwrap_or_default(),
-        }
+        Self { bytes: self.bytes, spans: self.spans.get(count..).unwrap_or_default() }
     }
 
     #[inline]
@@ -131,8 +128,6 @@ impl Index<usize> for Args<'_> {
 /// Shows no content: arguments hold tokens and users' data.
 impl fmt::Debug for Args<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Args")
-            .field("len", &self.len())
-            .finish_non_exhaustive()
+        f.debug_struct("Args").field("len", &self.len()).finish_non_exhaustive()
     }
 }

@@ -34,10 +34,7 @@ fn words(mut rest: &[u8], limits: &Limits, table: &mut ArgTable) -> Result<(), P
         rest = word(&rest[at..], &mut table.unquoted)?;
         let end = table.unquoted.len() - base;
         limits.check_arg((end - start) as u64)?;
-        table.spans.push(Span {
-            start: start as u32,
-            end: end as u32,
-        });
+        table.spans.push(Span { start: start as u32, end: end as u32 });
     }
     limits.check_count((table.spans.len() - first) as u64)
 }

@@ -65,31 +65,20 @@ pub struct Hello<'a> {
 pub fn parse_auth(args: Args<'_>) -> Result<Credentials<'_>, LoginError> {
     match args.len() {
         0 | 1 => Err(LoginError::AuthArity),
-        2 => Ok(Credentials {
-            user: None,
-            secret: args.at(1),
-        }),
-        3 => Ok(Credentials {
-            user: Some(args.at(1)),
-            secret: args.at(2),
-        }),
+        2 => Ok(Credentials { user: None, secret: args.at(1) }),
+        3 => Ok(Credentials { user: Some(args.at(1)), secret: args.at(2) }),
         _ => Err(LoginError::AuthSyntax),
     }
 }
 
 /// Parses `HELLO [version [AUTH user secret] [SETNAME name]]`. `args` starts with the command's name.
 pub fn parse_hello(args: Args<'_>) -> Result<Hello<'_>, LoginError> {
-    let mut hello = Hello {
-        version: args.get(1).map(parse_version).transpose()?,
-        ..Hello::default()
-    };
+    let mut hello =
+        Hello { version: args.get(1).map(parse_version).transpose()?, ..Hello::default() };
     let mut rest = args.skip(2);
     while let Some(option) = rest.get(0) {
         if option.eq_ignore_ascii_case(b"AUTH") && rest.len() >= 3 {
-            hello.credentials = Some(Credentials {
-                user: Some(rest.at(1)),
-                secret: rest.at(2),
-            });
+            hello.credentials = Some(Credentials { user: Some(rest.at(1)), secret: rest.at(2) });
             rest = rest.skip(3);
         } else if option.eq_ignore_ascii_case(b"SETNAME") && rest.len() >= 2 {
             check_client_name(rest.at(1))?;
@@ -97,9 +86,7 @@ pub fn parse_hello(args: Args<'_>) -> Result<Hello<'_>, LoginError> {
             rest = rest.skip(2);
         } else {
             let quoted = &option[..option.len().min(MAX_QUOTED_LEN)];
-            return Err(LoginError::HelloOption(
-                String::from_utf8_lossy(quoted).into_owned(),
-            ));
+            return Err(LoginError::HelloOption(String::from_utf8_lossy(quoted).into_owned()));
         }
     }
     Ok(hello)
@@ -107,11 +94,7 @@ pub fn parse_hello(args: Args<'_>) -> Result<Hello<'_>, LoginError> {
 
 /// A client's name must be printable ASCII without spaces, so that `CLIENT LIST` can be split.
 pub fn check_client_name(name: &[u8]) -> Result<(), LoginError> {
-    if name.iter().all(u8::is_ascii_graphic) {
-        Ok(())
-    } else {
-        Err(LoginError::ClientName)
-    }
+    if name.iter().all(u8::is_ascii_graphic) { Ok(()) } else { Err(LoginError::ClientName) }
 }
 
 fn parse_version(text: &[u8]) -> Result<Version, LoginError> {

@@ -70,9 +70,7 @@ impl<'a> Reply<'a> {
 
     /// Like [`Reply::error`], for a text that quotes bytes which may not be UTF-8.
     pub fn error_parts(&mut self, parts: &[&[u8]]) {
-        self.line(b'-', |out| {
-            parts.iter().for_each(|part| out.extend_from_slice(part))
-        });
+        self.line(b'-', |out| parts.iter().for_each(|part| out.extend_from_slice(part)));
     }
 
     #[inline]
@@ -146,11 +144,7 @@ impl<'a> Reply<'a> {
     }
 
     pub fn bool(&mut self, value: bool) {
-        if value {
-            self.either(b":1\r\n", b"#t\r\n")
-        } else {
-            self.either(b":0\r\n", b"#f\r\n")
-        }
+        if value { self.either(b":1\r\n", b"#t\r\n") } else { self.either(b":0\r\n", b"#f\r\n") }
     }
 
     /// Plain text for people to read as it is, such as `INFO`'s.
@@ -187,12 +181,9 @@ impl<'a> Reply<'a> {
         let digit = |place: usize| b'0' + (n / place % 10) as u8;
         match n {
             0..10 => self.out.extend_from_slice(&[kind, digit(1), b'\r', b'\n']),
-            10..100 => self
-                .out
-                .extend_from_slice(&[kind, digit(10), digit(1), b'\r', b'\n']),
+            10..100 => self.out.extend_from_slice(&[kind, digit(10), digit(1), b'\r', b'\n']),
             100..1000 => {
-                self.out
-                    .extend_from_slice(&[kind, digit(100), digit(10), digit(1), b'\r', b'\n'])
+                self.out.extend_from_slice(&[kind, digit(100), digit(10), digit(1), b'\r', b'\n'])
             }
             _ => self.number(kind, n),
         }
@@ -200,8 +191,7 @@ impl<'a> Reply<'a> {
 
     fn number(&mut self, kind: u8, value: impl itoa::Integer) {
         self.out.push(kind);
-        self.out
-            .extend_from_slice(itoa::Buffer::new().format(value).as_bytes());
+        self.out.extend_from_slice(itoa::Buffer::new().format(value).as_bytes());
         self.out.extend_from_slice(b"\r\n");
     }
 

@@ -83,22 +83,15 @@ impl Parser {
         // at the end: two scans in all, and no memory for each connection.
         if self.remaining != 0 {
             let earlier = mem::take(self);
-            let walk = self.walk(
-                input,
-                earlier.checked as usize,
-                earlier.remaining,
-                limits,
-                |_| (),
-            )?;
+            let walk =
+                self.walk(input, earlier.checked as usize, earlier.remaining, limits, |_| ())?;
             if let Walk::Short { need } = walk {
                 return Ok(Parsed::Incomplete { need });
             }
         }
 
         let Some((count, body)) = header(input, 0, ParseError::InvalidCount)? else {
-            return Ok(Parsed::Incomplete {
-                need: input.len() + 1,
-            });
+            return Ok(Parsed::Incomplete { need: input.len() + 1 });
         };
         if count <= 0 {
             return Ok(Parsed::Empty { len: body });
@@ -111,12 +104,9 @@ impl Parser {
             table.spans.truncate(first);
         }
         Ok(match walk? {
-            Walk::Done { end } => Parsed::Command(Command {
-                wire_len: end as u32,
-                count,
-                first,
-                unquoted_at: None,
-            }),
+            Walk::Done { end } => {
+                Parsed::Command(Command { wire_len: end as u32, count, first, unquoted_at: None })
+            }
             Walk::Short { need } => Parsed::Incomplete { need },
         })
     }
@@ -149,20 +139,14 @@ impl Parser {
 
             let end = start + len as usize;
             match input.get(end..end + 2) {
-                Some(b"\r\n") => found(Span {
-                    start: start as u32,
-                    end: end as u32,
-                }),
+                Some(b"\r\n") => found(Span { start: start as u32, end: end as u32 }),
                 Some(_) => return Err(ParseError::MissingCrlf),
                 None => break end + 2,
             }
             at = end + 2;
             remaining -= 1;
         };
-        *self = Self {
-            checked: at as u32,
-            remaining,
-        };
+        *self = Self { checked: at as u32, remaining };
         Ok(Walk::Short { need })
     }
 
@@ -181,9 +165,7 @@ impl Parser {
             None if window.len() == limit => Err(ParseError::InlineTooLong { limit }),
             None => {
                 self.checked = window.len() as u32;
-                Ok(Parsed::Incomplete {
-                    need: input.len() + 1,
-                })
+                Ok(Parsed::Incomplete { need: input.len() + 1 })
             }
         }
     }
@@ -202,14 +184,9 @@ fn header(
         [a @ b'1'..=b'9', b @ b'0'..=b'9', b'\r', b'\n', ..] => {
             Ok(Some((digit(a) * 10 + digit(b), at + 5)))
         }
-        [
-            a @ b'1'..=b'9',
-            b @ b'0'..=b'9',
-            c @ b'0'..=b'9',
-            b'\r',
-            b'\n',
-            ..,
-        ] => Ok(Some((digit(a) * 100 + digit(b) * 10 + digit(c), at + 6))),
+        [a @ b'1'..=b'9', b @ b'0'..=b'9', c @ b'0'..=b'9', b'\r', b'\n', ..] => {
+            Ok(Some((digit(a) * 100 + digit(b) * 10 + digit(c), at + 6)))
+        }
         _ => long_header(input, at + 1, invalid),
     }
 }
@@ -225,10 +202,9 @@ fn long_header(
     let len = text.iter().take(MAX_NUMBER_LEN).take_while(numeric).count();
     match text[len..] {
         [] | [b'\r'] => Ok(None),
-        [b'\r', b'\n', ..] => Ok(Some((
-            parse_integer(&text[..len]).ok_or(invalid)?,
-            start + len + 2,
-        ))),
+        [b'\r', b'\n', ..] => {
+            Ok(Some((parse_integer(&text[..len]).ok_or(invalid)?, start + len + 2)))
+        }
         _ => Err(invalid),
     }
 }

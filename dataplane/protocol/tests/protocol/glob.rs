@@ -21,14 +21,8 @@ fn patterns_mean_what_they_do_in_redis() {
         ("[^", "x", ""),
         ("key", "key", "KEY"),
     ] {
-        assert!(
-            matches(pattern.as_bytes(), hit.as_bytes()),
-            "{pattern} {hit}"
-        );
-        assert!(
-            !matches(pattern.as_bytes(), miss.as_bytes()),
-            "{pattern} {miss}"
-        );
+        assert!(matches(pattern.as_bytes(), hit.as_bytes()), "{pattern} {hit}");
+        assert!(!matches(pattern.as_bytes(), miss.as_bytes()), "{pattern} {miss}");
     }
     assert!(matches_ignore_case(b"MAX*[A-Z]", b"maxMemory"));
 }
@@ -44,15 +38,9 @@ fn agrees_with_plain_backtracking() {
     }
     let mut rng = StdRng::seed_from_u64(1);
     for _ in 0..20_000 {
-        let (pattern, text) = (
-            jumble(&mut rng, &["a", "b", "*", "?"], 6),
-            jumble(&mut rng, &["a", "b"], 7),
-        );
-        assert_eq!(
-            matches(&pattern, &text),
-            model(&pattern, &text),
-            "{pattern:?} {text:?}"
-        );
+        let (pattern, text) =
+            (jumble(&mut rng, &["a", "b", "*", "?"], 6), jumble(&mut rng, &["a", "b"], 7));
+        assert_eq!(matches(&pattern, &text), model(&pattern, &text), "{pattern:?} {text:?}");
     }
 }
 

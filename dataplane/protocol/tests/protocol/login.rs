@@ -23,15 +23,10 @@ fn auth_takes_a_secret_and_perhaps_a_user() {
 
 #[test]
 fn hello_takes_options_in_any_order_and_case() {
-    with_args("HELLO", |args| {
-        assert_eq!(parse_hello(args).unwrap().version, None)
-    });
+    with_args("HELLO", |args| assert_eq!(parse_hello(args).unwrap().version, None));
     with_args("hello 3 SetName app auth u secret", |args| {
         let hello = parse_hello(args).unwrap();
-        assert_eq!(
-            (hello.version, hello.name),
-            (Some(Version::Resp3), Some(&b"app"[..]))
-        );
+        assert_eq!((hello.version, hello.name), (Some(Version::Resp3), Some(&b"app"[..])));
         assert_eq!(hello.credentials.unwrap().secret, b"secret");
         let shown = format!("{:?} {args:?}", hello.credentials);
         assert_eq!(shown, "Some(Credentials { .. }) Args { len: 7, .. }");
@@ -43,27 +38,18 @@ fn errors_are_in_redis_words() {
     for (line, text) in [
         ("AUTH", "ERR wrong number of arguments for 'auth' command"),
         ("AUTH a b c", "ERR syntax error"),
-        (
-            "HELLO AUTH u s",
-            "ERR Protocol version is not an integer or out of range",
-        ),
+        ("HELLO AUTH u s", "ERR Protocol version is not an integer or out of range"),
         ("HELLO 4", "NOPROTO unsupported protocol version"),
         ("HELLO 3 AUTH s", "ERR Syntax error in HELLO option 'AUTH'"),
-        (
-            "HELLO 2 setname",
-            "ERR Syntax error in HELLO option 'setname'",
-        ),
+        ("HELLO 2 setname", "ERR Syntax error in HELLO option 'setname'"),
         (
             "HELLO 2 SETNAME 'a b'",
             "ERR Client names cannot contain spaces, newlines or special characters.",
         ),
     ] {
         with_args(line, |args| {
-            let error = if &args[0] == b"AUTH" {
-                parse_auth(args).err()
-            } else {
-                parse_hello(args).err()
-            };
+            let error =
+                if &args[0] == b"AUTH" { parse_auth(args).err() } else { parse_hello(args).err() };
             assert_eq!(error.unwrap().to_string(), text);
         });
     }

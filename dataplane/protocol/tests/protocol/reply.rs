@@ -6,10 +6,7 @@ fn check(write: impl Fn(&mut Reply), resp2: &str, resp3: &str) {
     for (version, expected) in [(Version::Resp2, resp2), (Version::Resp3, resp3)] {
         let mut out = b"earlier\r\n".to_vec();
         write(&mut Reply::new(&mut out, version));
-        assert_eq!(
-            String::from_utf8(out).unwrap(),
-            format!("earlier\r\n{expected}\r\n")
-        );
+        assert_eq!(String::from_utf8(out).unwrap(), format!("earlier\r\n{expected}\r\n"));
     }
 }
 
@@ -37,11 +34,7 @@ fn each_type_has_its_shape_in_both_versions() {
 fn text_cannot_break_a_line() {
     check(|r| r.simple("a\r\n+b"), "+a  +b", "+a  +b");
     check(|r| r.error("ERR a\n+OK"), "-ERR a +OK", "-ERR a +OK");
-    check(
-        |r| r.error_parts(&[b"ERR ", b"\r", b"x"]),
-        "-ERR  x",
-        "-ERR  x",
-    );
+    check(|r| r.error_parts(&[b"ERR ", b"\r", b"x"]), "-ERR  x", "-ERR  x");
 }
 
 #[test]
@@ -70,14 +63,11 @@ fn doubles_read_back_exactly() {
     let mut rng = StdRng::seed_from_u64(1);
     for _ in 0..5000 {
         let everyday = rng.random_range(-1.0..1.0) * 10f64.powi(rng.random_range(-6..20));
-        for value in [everyday, f64::from_bits(rng.random())]
-            .into_iter()
-            .filter(|value| !value.is_nan())
+        for value in
+            [everyday, f64::from_bits(rng.random())].into_iter().filter(|value| !value.is_nan())
         {
             assert_eq!(
-                str::from_utf8(DoubleText::new(value).as_bytes())
-                    .unwrap()
-                    .parse(),
+                str::from_utf8(DoubleText::new(value).as_bytes()).unwrap().parse(),
                 Ok(value)
             );
         }
@@ -89,14 +79,9 @@ fn integers_have_one_spelling() {
     for n in [0, 7, -1, 10, i64::MAX, i64::MIN] {
         assert_eq!(parse_integer(n.to_string().as_bytes()), Some(n));
     }
-    let overflows = [
-        "9223372036854775808",
-        "-9223372036854775809",
-        "18446744073709551617",
-    ];
-    for text in ["", "-", "-0", "+1", "01", " 1", "1 ", "1.0", "1a", "1\0"]
-        .into_iter()
-        .chain(overflows)
+    let overflows = ["9223372036854775808", "-9223372036854775809", "18446744073709551617"];
+    for text in
+        ["", "-", "-0", "+1", "01", " 1", "1 ", "1.0", "1a", "1\0"].into_iter().chain(overflows)
     {
         assert_eq!(parse_integer(text.as_bytes()), None, "{text:?}");
     }

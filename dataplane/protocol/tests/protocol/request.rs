@@ -5,16 +5,9 @@ use rand::{Rng, SeedableRng, rngs::StdRng};
 
 use crate::jumble;
 
-pub const WIDE: Limits = Limits {
-    max_args: 1 << 20,
-    max_arg_len: 64 << 20,
-    max_command_len: usize::MAX,
-};
-const TIGHT: Limits = Limits {
-    max_args: 3,
-    max_arg_len: 10,
-    max_command_len: 36,
-};
+pub const WIDE: Limits =
+    Limits { max_args: 1 << 20, max_arg_len: 64 << 20, max_command_len: usize::MAX };
+const TIGHT: Limits = Limits { max_args: 3, max_arg_len: 10, max_command_len: 36 };
 
 type Words = Vec<Vec<u8>>;
 
@@ -53,12 +46,7 @@ fn read(
 
 fn whole(stream: &[u8], limits: &Limits) -> (Vec<Words>, Option<ParseError>) {
     let result = read(stream, limits, || stream.len());
-    assert_eq!(
-        read(stream, limits, || 1),
-        result,
-        "{}",
-        stream.escape_ascii()
-    );
+    assert_eq!(read(stream, limits, || 1), result, "{}", stream.escape_ascii());
     result
 }
 
@@ -80,9 +68,8 @@ fn commands_survive_any_cut() {
             let most = 10usize.pow(rng.random_range(0..4));
             jumble(&mut rng, &["\r\n", "$", "*1", "\0", "é"], most)
         };
-        let commands: Vec<Words> = (1..5)
-            .map(|count| (0..count).map(|_| word()).collect())
-            .collect();
+        let commands: Vec<Words> =
+            (1..5).map(|count| (0..count).map(|_| word()).collect()).collect();
         let result = read(&encode(&commands), &WIDE, || rng.random_range(1..40));
         assert_eq!(result, (commands, None), "seed {seed}");
     }
@@ -115,15 +102,9 @@ fn garbage_gives_the_same_result_however_it_is_cut() {
     for seed in 0..10_000 {
         let mut rng = StdRng::seed_from_u64(seed);
         let stream = jumble(&mut rng, &pieces, 12);
-        for limits in [
-            WIDE,
-            TIGHT,
-            Limits {
-                max_args: usize::MAX,
-                max_arg_len: usize::MAX,
-                ..WIDE
-            },
-        ] {
+        for limits in
+            [WIDE, TIGHT, Limits { max_args: usize::MAX, max_arg_len: usize::MAX, ..WIDE }]
+        {
             let cut = read(&stream, &limits, || rng.random_range(1..9));
             assert_eq!(cut, whole(&stream, &limits), "seed {seed}");
         }
@@ -141,18 +122,12 @@ fn inline_commands_follow_redis_quoting() {
     for (line, words) in [
         ("  SET\tk  v ", &["SET", "k", "v"][..]),
         (r#"a "b c" '' """#, &["a", "b c", "", ""]),
-        (
-            r#""\x41\xZ\n\r\t\b\a\"\\\q\'""#,
-            &["AxZ\n\r\t\x08\x07\"\\q'"],
-        ),
+        (r#""\x41\xZ\n\r\t\b\a\"\\\q\'""#, &["AxZ\n\r\t\x08\x07\"\\q'"]),
         (r#"'it\'s \n "x"'"#, &[r#"it's \n "x""#]),
         (r#"mid"dle word" a\b"#, &["middle word", r"a\b"]),
     ] {
         let words = words.iter().map(|word| word.as_bytes().to_vec()).collect();
-        assert_eq!(
-            whole(format!("{line}\r\n").as_bytes(), &WIDE),
-            (vec![words], None)
-        );
+        assert_eq!(whole(format!("{line}\r\n").as_bytes(), &WIDE), (vec![words], None));
     }
 }
 
@@ -163,38 +138,20 @@ fn refusals_name_the_cause_from_the_header_alone() {
         ("*01\r\n", "invalid multibulk length"),
         ("*1\n", "invalid multibulk length"),
         ("*111111111111111111111", "invalid multibulk length"),
-        (
-            "*4\r\n",
-            "invalid multibulk length: 4 arguments, and the limit is 3",
-        ),
-        (
-            "a b c d\n",
-            "invalid multibulk length: 4 arguments, and the limit is 3",
-        ),
+        ("*4\r\n", "invalid multibulk length: 4 arguments, and the limit is 3"),
+        ("a b c d\n", "invalid multibulk length: 4 arguments, and the limit is 3"),
         ("*1\r\n:", "expected '$', got ':'"),
         ("*1\r\n\n", r"expected '$', got '\n'"),
         ("*1\r\n$-1\r\n", "invalid bulk length"),
         ("*1\r\n$\r\n", "invalid bulk length"),
-        (
-            "*1\r\n$11\r\n",
-            "invalid bulk length: 11 bytes, and the limit is 10",
-        ),
-        (
-            "01234567890\n",
-            "invalid bulk length: 11 bytes, and the limit is 10",
-        ),
-        (
-            "*1\r\n$1\r\nabc",
-            "expected CRLF after a bulk string; check its length",
-        ),
+        ("*1\r\n$11\r\n", "invalid bulk length: 11 bytes, and the limit is 10"),
+        ("01234567890\n", "invalid bulk length: 11 bytes, and the limit is 10"),
+        ("*1\r\n$1\r\nabc", "expected CRLF after a bulk string; check its length"),
         (
             "*2\r\n$10\r\n0123456789\r\n$10\r\n",
             "too big request: the limit is 36 bytes for one command",
         ),
-        (
-            &" ".repeat(36),
-            "too big inline request: the limit is 36 bytes",
-        ),
+        (&" ".repeat(36), "too big inline request: the limit is 36 bytes"),
         ("\"a\n", "unbalanced quotes in request"),
         ("'a'b\n", "unbalanced quotes in request"),
         ("\"a\\\n", "unbalanced quotes in request"),
@@ -214,9 +171,7 @@ fn a_request_at_each_limit_is_accepted() {
     assert_eq!(whole(&line(MAX_INLINE_LEN), &WIDE).0.len(), 1);
     assert_eq!(
         whole(&line(MAX_INLINE_LEN + 1), &WIDE).1,
-        Some(ParseError::InlineTooLong {
-            limit: MAX_INLINE_LEN
-        })
+        Some(ParseError::InlineTooLong { limit: MAX_INLINE_LEN })
     );
 }
 
@@ -225,17 +180,11 @@ fn a_request_at_each_limit_is_accepted() {
 fn a_partial_command_is_not_scanned_again() {
     let (mut parser, mut table) = (Parser::default(), ArgTable::default());
     for input in [b"*2\r\n$1\r\na\r\n$1000\r\n", b"*??????????$1000\r\n"] {
-        assert_eq!(
-            parser.parse(input, &WIDE, &mut table),
-            Ok(Parsed::Incomplete { need: 1020 })
-        );
+        assert_eq!(parser.parse(input, &WIDE, &mut table), Ok(Parsed::Incomplete { need: 1020 }));
     }
     parser.reset();
     for input in [b"abc", b"a\nc"] {
-        assert_eq!(
-            parser.parse(input, &WIDE, &mut table),
-            Ok(Parsed::Incomplete { need: 4 })
-        );
+        assert_eq!(parser.parse(input, &WIDE, &mut table), Ok(Parsed::Incomplete { need: 4 }));
     }
 }
 

@@ -66,9 +66,7 @@ def run(options: argparse.Namespace) -> None:
             # The dataplane sleeps through Redis's rounds, so those leave no samples.
             dataplane = larder.pid_of("dataplane")
             enter(record_profile(dataplane, options.perf, client_cpu, scratch))
-        results = [
-            compare(name, larder, redis, client_cpu, options) for name in options.cases
-        ]
+        results = [compare(name, larder, redis, client_cpu, options) for name in options.cases]
 
     setup = {
         "machine": describe_machine(),

@@ -102,6 +102,5 @@ def _check_served(server: Server, case: Case, before: Counters) -> None:
         time.sleep(0.2)
     if not enough or served.misses or served.commands > most:
         raise BenchError(
-            f"{server.name} was sent {case.requests} {case.command.upper()}s, "
-            f"but counted {served}"
+            f"{server.name} was sent {case.requests} {case.command.upper()}s, but counted {served}"
         )

@@ -85,7 +85,5 @@ def require(program: str, package: str) -> None:
 def free_ports(count: int) -> list[int]:
     """Distinct loopback ports that nothing listens on now."""
     with ExitStack() as held:
-        listeners = [
-            held.enter_context(socket.create_server((HOST, 0))) for _ in range(count)
-        ]
+        listeners = [held.enter_context(socket.create_server((HOST, 0))) for _ in range(count)]
         return [listener.getsockname()[1] for listener in listeners]

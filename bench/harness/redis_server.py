@@ -11,9 +11,7 @@ from .server import Counters, Endpoint, Server
 
 
 @contextmanager
-def run_redis(
-    scratch: Path, cpu: int, certificate: Path, ca_file: Path
-) -> Iterator[Server]:
+def run_redis(scratch: Path, cpu: int, certificate: Path, ca_file: Path) -> Iterator[Server]:
     """`certificate` holds the chain and its key."""
     endpoint = Endpoint(free_ports(1)[0], ca_file, secrets.token_hex(16))
     settings = {

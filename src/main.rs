@@ -32,7 +32,7 @@ enum Command {
     /// Run the whole server: gateway, dataplane and console
     Up(ServerOptions),
     /// Make, change and inspect tenants
-    Tenant(cli::TenantCommand),
+    Tenant(Box<cli::TenantCommand>),
     /// Make and revoke the tokens that a tenant's clients log in with
     Token(cli::TokenCommand),
     /// Run only the gateway, which does TLS handshakes and checks logins

@@ -120,3 +120,20 @@ impl Directory {
         })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use larder_engine::internal::Backend;
+    use larder_link::policies::BACKENDS;
+
+    #[test]
+    fn the_console_offers_exactly_the_engines_backends_and_policies() {
+        assert_eq!(BACKENDS.len(), Backend::ALL.len());
+        assert_eq!(BACKENDS[0].name.parse(), Ok(Backend::default()));
+        for (offered, backend) in BACKENDS.iter().zip(Backend::ALL) {
+            assert_eq!(offered.name.parse(), Ok(*backend));
+            let policies = offered.policies.iter().map(|name| name.parse().unwrap());
+            assert_eq!(backend.policies(), policies.collect::<Vec<_>>());
+        }
+    }
+}

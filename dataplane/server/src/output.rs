@@ -28,12 +28,6 @@ impl Output {
         &mut self.bytes
     }
 
-    /// The length at which the buffer is full, for a caller that has borrowed it.
-    #[inline]
-    pub fn limit(&self) -> usize {
-        self.limit
-    }
-
     #[inline]
     pub fn room(&self) -> usize {
         self.limit.saturating_sub(self.bytes.len())

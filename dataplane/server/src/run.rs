@@ -5,16 +5,16 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 use std::{io, thread};
 
-use larder_engine::internal::{Engine, EngineConfig};
+use larder_engine::internal::{self as engine, Engine, EngineConfig};
 use larder_link::folder::{Socket, StateFolder};
-use larder_link::settings::Settings;
+use larder_link::settings::{HugePages, Settings};
 use nix::sys::resource::{Resource, getrlimit};
 use nix::sys::signal::Signal;
 
 use crate::control::{Control, ControlError};
-use crate::cpus::{self, CpuError};
+use crate::cpus::{self, CpuError, Placement};
 use crate::directory::Directory;
-use crate::mailbox::News;
+use crate::mailbox::{Mailbox, News};
 use crate::session::Server;
 use crate::shared::Shared;
 use crate::worker::{Crew, CrewError};
@@ -53,9 +53,11 @@ pub fn run(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
     signals.thread_block().map_err(io::Error::from)?;
     threads::abort_on_panic();
 
-    let cpus = cpus::assign(&settings.dataplane)?;
+    let Placement { cpus, numa_node } = cpus::assign(settings)?;
+    let mut settings = settings.clone();
+    (settings.dataplane.workers, settings.dataplane.numa_node) = (cpus.len(), numa_node);
     let crew = Crew::assemble(settings.dataplane.io, &cpus)?;
-    let shared = Arc::new(share(settings, &crew)?);
+    let shared = Arc::new(share(&settings, crew.driver(), crew.mailboxes())?);
     let control = Control::restore(Arc::clone(&shared), folder.dataplane_state())?;
     crew.start(&shared);
 
@@ -79,26 +81,45 @@ pub fn run(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
     Ok(())
 }
 
-fn share(settings: &Settings, crew: &Crew) -> Result<Shared, Error> {
+/// Makes the engine, and all else that the workers with these mailboxes share.
+pub(crate) fn share(
+    settings: &Settings,
+    driver: &'static str,
+    mailboxes: Vec<Arc<Mailbox>>,
+) -> Result<Shared, Error> {
     let workers = settings.dataplane.workers;
-    let engine = Engine::new(EngineConfig {
-        memory: settings.cache.memory,
-        // The console's flushes are the one more.
-        threads: workers + 1,
-        ..EngineConfig::default()
-    });
-    let directory = Directory::new(engine.map_err(Error::Engine)?, settings);
+    let engine = Engine::new(engine_config(settings)).map_err(Error::Engine)?;
+    let directory = Directory::new(engine, settings);
     let server = Server {
         settings: settings.clone(),
         run_id: (rand::random::<[u8; 20]>().map(|byte| format!("{byte:02x}"))).concat(),
-        driver: crew.driver(),
+        driver,
         started: Instant::now(),
     };
     let (open_files, _) = getrlimit(Resource::RLIMIT_NOFILE).map_err(io::Error::from)?;
     let connections = usize::try_from(open_files)
         .unwrap_or(usize::MAX)
         .saturating_sub(RESERVED_FILES + workers * RESERVED_FILES_PER_WORKER);
-    Ok(Shared::new(server, directory, crew.mailboxes(), connections))
+    Ok(Shared::new(server, directory, mailboxes, connections))
+}
+
+fn engine_config(settings: &Settings) -> EngineConfig {
+    let cache = &settings.cache;
+    EngineConfig {
+        memory: cache.memory,
+        // The console's flushes are the one more.
+        threads: settings.dataplane.workers + 1,
+        huge_pages: match cache.huge_pages {
+            HugePages::Off => engine::HugePages::Off,
+            HugePages::Transparent => engine::HugePages::Transparent,
+            HugePages::Explicit2MiB => engine::HugePages::Explicit2MiB,
+            HugePages::Explicit1GiB => engine::HugePages::Explicit1GiB,
+        },
+        prefault: cache.prefault,
+        numa_node: settings.dataplane.numa_node,
+        pack_keys: cache.pack_keys,
+        ..EngineConfig::default()
+    }
 }
 
 fn listen(socket: Socket) -> Result<UnixListener, Error> {

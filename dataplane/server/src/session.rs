@@ -79,7 +79,8 @@ pub enum Stop {
     Input { need: usize },
     /// The budget is spent or the output is full. Call again when neither holds.
     Yield,
-    /// The engine is making room, or the tenant's gate is in the way. Call again soon.
+    /// The engine is making room, or the tenant's gate is in the way. Call again soon, for up to
+    /// `limits.stall_timeout`.
     Retry,
     /// The command at the start of the unconsumed input logs in. Ask the gateway, and call again
     /// with [`Turn::login`].

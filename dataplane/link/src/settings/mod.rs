@@ -17,7 +17,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 pub use table::{Cache, Dataplane, Disk, KEYS, Limits, Listen, Log, Settings, Shutdown, Snapshot};
-pub use values::{Endpoint, IoDriver, LogFormat};
+pub use values::{Endpoint, HugePages, IoDriver, LogFormat, cpu_list};
 
 use crate::text::TextError;
 
@@ -44,7 +44,7 @@ impl Settings {
     pub fn from_choices(choices: Choices) -> Result<Self, SettingsError> {
         let mut settings = Self::parse(choices)?;
         if let Some(cpus) = &settings.dataplane.cpus
-            && settings.text("dataplane.workers").eq_ignore_ascii_case("auto")
+            && settings.is_auto("dataplane.workers")
         {
             settings.dataplane.workers = cpus.len();
         }
@@ -77,8 +77,9 @@ impl Settings {
         })
     }
 
-    fn text(&self, name: &str) -> &str {
-        Key::named(name).map_or("", |key| self.choices.get(key).0)
+    /// Whether the value of the key called `name` was left to Larder.
+    pub fn is_auto(&self, name: &str) -> bool {
+        Key::named(name).is_some_and(|key| self.choices.get(key).0.eq_ignore_ascii_case("auto"))
     }
 
     fn check_plain_tenant(&self) -> Result<(), SettingsError> {

@@ -8,9 +8,9 @@ use tracing::level_filters::LevelFilter;
 
 use super::Support::{Full, Reserved, ReservedValue};
 use super::values::{
-    Endpoint, IoDriver, LogFormat, address, boolean, count, cpu_list, duration, endpoint,
-    io_driver, log_format, log_level, memory, or_auto, or_off, path, period, size, tenant_name,
-    workers,
+    Endpoint, HugePages, IoDriver, LogFormat, address, boolean, count, cpu_list, duration,
+    endpoint, huge_pages, io_driver, log_format, log_level, memory, or_auto, or_off, path, period,
+    size, tenant_name, workers,
 };
 use super::{Choices, Key, SettingsError};
 use crate::units::{GIB, KIB, MIB};
@@ -85,8 +85,13 @@ settings! {
         /// Memory for all tenants together: a size, or a percentage of what the machine or
         /// the cgroup has, whichever is less.
         memory: u64 = "80%", memory, Full;
+        /// The pages under the cache: `off`, `transparent`, or `2MiB` or `1GiB` from those that
+        /// the administrator has set aside.
+        huge_pages: HugePages = "transparent", huge_pages, Full;
+        /// Takes all of `cache.memory` from the system at start, rather than as it is used.
+        prefault: bool = "false", boolean, Full;
         /// Stores keys from a 64-letter alphabet at six bits a letter.
-        pack_keys: bool = "false", boolean, Reserved;
+        pack_keys: bool = "false", boolean, Full;
     }
     dataplane: Dataplane {
         /// Worker threads. `auto` is one for each of `dataplane.cpus` if that is set,
@@ -95,6 +100,9 @@ settings! {
         /// The CPUs that workers are pinned to, such as `0` or `2-5,8`.
         /// `auto` chooses among those that the process may use.
         cpus: Option<Vec<usize>> = "auto", or_auto(cpu_list), Full;
+        /// The number of the NUMA node that holds the cache, and whose CPUs the workers take
+        /// unless `dataplane.cpus` is set.
+        numa_node: Option<u32> = "off", or_off(count(0, 1023)), Full;
         /// The I/O driver: `uring`, `mio`, or `auto`, which takes io_uring where it works
         /// and logs why.
         io: IoDriver = "auto", io_driver, ReservedValue("tokio");
@@ -128,6 +136,10 @@ settings! {
         login_timeout: Duration = "10s", period, Full;
         /// The failed logins after which a connection is closed.
         login_attempts: u32 = "5", count(1, 1000), Full;
+        /// How long a connection may be stuck before it is closed: in the middle of sending a
+        /// command, with replies that it does not read, or with a command that cannot go on.
+        /// An idle one stays open.
+        stall_timeout: Duration = "60s", period, Full;
     }
     log: Log {
         /// `text`, or `json` for one object a line.

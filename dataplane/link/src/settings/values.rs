@@ -34,6 +34,15 @@ pub enum IoDriver {
     Tokio,
 }
 
+/// The value of `cache.huge_pages`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum HugePages {
+    Off,
+    Transparent,
+    Explicit2MiB,
+    Explicit1GiB,
+}
+
 /// The value of `log.format`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum LogFormat {
@@ -175,6 +184,17 @@ pub fn boolean(text: &str) -> Parsed<bool> {
 pub fn io_driver(text: &str) -> Parsed<IoDriver> {
     use IoDriver::{Auto, Mio, Tokio, Uring};
     one_of(text, &[("auto", Auto), ("uring", Uring), ("mio", Mio), ("tokio", Tokio)])
+}
+
+/// Page sizes go by many spellings, and here `2MB` can only mean 2 MiB.
+pub fn huge_pages(text: &str) -> Parsed<HugePages> {
+    match text.to_lowercase().replace(' ', "").as_str() {
+        "off" | "none" | "false" => Ok(HugePages::Off),
+        "transparent" => Ok(HugePages::Transparent),
+        "2mib" | "2mb" | "2m" => Ok(HugePages::Explicit2MiB),
+        "1gib" | "1gb" | "1g" => Ok(HugePages::Explicit1GiB),
+        _ => Err("write one of off, transparent, 2MiB, 1GiB".into()),
+    }
 }
 
 pub fn log_format(text: &str) -> Parsed<LogFormat> {

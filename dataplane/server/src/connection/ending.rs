@@ -38,6 +38,11 @@ pub enum Ending {
     Unfinished(Duration),
     #[error("ERR the client read no replies for {0:?} (limits.stall_timeout)")]
     Unread(Duration),
+    #[error(
+        "BUSY a command waited {0:?} (limits.stall_timeout) for memory that slow readers hold, \
+         or for another client's atomic command"
+    )]
+    Blocked(Duration),
 }
 
 impl Ending {
@@ -107,6 +112,6 @@ impl Connection {
     fn span<D>(&self, cx: &Context<D>) -> Span {
         let tenant = cx.lanes[self.lane].tenant.desired();
         let client = &self.client;
-        tracing::info_span!("client", tenant = %tenant.name, connection = client.id.0, peer = %client.peer)
+        tracing::info_span!("connection", id = %client.id, peer = %client.peer, tenant = %tenant.name)
     }
 }

@@ -77,6 +77,7 @@ impl Connection {
                 Wait::Login { asked } => {
                     self.finish_login(asked, Err(Unchecked::Slow.to_string()), cx);
                 }
+                Wait::RetryAt(_) => self.enqueue(cx),
                 Wait::Output => self.dismiss(Ending::Unread(timeout), cx),
                 _ => self.dismiss(Ending::Unfinished(timeout), cx),
             }
@@ -90,6 +91,7 @@ impl Connection {
             Wait::Input => (self.is_mid_command() && self.wire.is_receiving()).then(stalled),
             Wait::Output => Some(stalled()),
             Wait::Login { asked } => Some(asked + cx.limits().login_timeout),
+            Wait::RetryAt(at) => Some(at),
             Wait::Turn | Wait::Retry | Wait::Over => None,
         }
     }

@@ -9,6 +9,7 @@ mod inbox;
 mod login;
 mod parting;
 mod pool;
+mod retry;
 mod turn;
 mod wire;
 
@@ -29,6 +30,7 @@ use ending::Ending;
 use inbox::Inbox;
 pub use parting::Parting;
 pub use pool::Pool;
+use retry::Blocked;
 use wire::Wire;
 
 pub struct Connection {
@@ -38,7 +40,8 @@ pub struct Connection {
     wait: Wait,
     /// When bytes last moved, or the connection last had a turn.
     progress: Instant,
-    retries: u8,
+    /// Set while every turn ends in a retry, with no command done.
+    blocked: Option<Blocked>,
 
     lane: LaneId,
     /// What it has of its tenant's room for requests.
@@ -63,7 +66,9 @@ enum Wait {
     Turn,
     /// The client has to read.
     Output,
+    /// The worker's next round of retries.
     Retry,
+    RetryAt(Instant),
     Login {
         asked: Instant,
     },
@@ -96,7 +101,7 @@ impl Connection {
             session,
             wait: Wait::Input,
             progress: cx.now,
-            retries: 0,
+            blocked: None,
             lane: cx.join(socket, tenant),
             claim: 0,
             grant: handoff.grant,
@@ -169,6 +174,6 @@ fn introduce<D>(
     let wire = Wire::new(socket, handoff.tls.as_ref())?;
     let (peer, local) = (mem::take(&mut handoff.peer), mem::take(&mut handoff.local));
     let client = Client::new(handoff.connection, peer, local, cx.address(socket), cx.now);
-    let session = RespSession::new(handoff.greeting.clone(), &client);
+    let session = RespSession::new(handoff.greeting.clone());
     Ok((wire, client, session))
 }

@@ -17,9 +17,6 @@ const SEND: Work = 2000;
 /// The least that a turn costs.
 const OVERHEAD: Work = 200;
 
-/// Retries in a row that go without a pause. Another worker's batch is soon over.
-const EAGER_RETRIES: u8 = 4;
-
 impl Connection {
     /// Serves `data` where it lies if the tenant may have a turn now, and otherwise keeps it.
     #[inline]
@@ -64,12 +61,6 @@ impl Connection {
         self.serve(&[], cx);
     }
 
-    pub fn retry<D>(&mut self, cx: &mut Context<D>) {
-        if self.wait == Wait::Retry {
-            self.enqueue(cx);
-        }
-    }
-
     /// Serves `fresh`, or the inbox if that is empty. The connection is not queued.
     #[inline]
     fn serve<D: Driver>(&mut self, fresh: &[u8], cx: &mut Context<D>) {
@@ -96,8 +87,8 @@ impl Connection {
         if let Err(error) = self.wire.seal(cx.output.buffer(), &mut cx.pool) {
             self.ending.get_or_insert(Ending::Tls(error));
         }
-        if consumed > 0 {
-            self.retries = 0;
+        if consumed > 0 || !matches!(stop, Stop::Retry) {
+            self.blocked = None;
         }
         self.follow(stop, cx);
     }
@@ -145,14 +136,7 @@ impl Connection {
                 cx.lanes.enqueue_first(self.lane, self.wire.socket);
             }
             Stop::Yield => self.enqueue(cx),
-            Stop::Retry if self.retries < EAGER_RETRIES => {
-                self.retries += 1;
-                self.enqueue(cx);
-            }
-            Stop::Retry => {
-                self.wait = Wait::Retry;
-                cx.retry_later(self.wire.socket);
-            }
+            Stop::Retry => self.await_retry(cx),
             Stop::Login(login) => self.start_login(*login, cx),
             Stop::Close(fault) => {
                 self.ending = Some(fault.map_or(Ending::Closed, Ending::Protocol));

@@ -24,6 +24,8 @@ pub struct Conversation {
     pub state: State,
     pub progress: Progress,
     pub spool: Spool,
+    /// Whether the suspended command has begun its reply.
+    pub mid_reply: bool,
     /// What the suspended command has asked for.
     chore: Option<Chore>,
 }
@@ -80,6 +82,7 @@ impl Runner<'_> {
 
     #[inline]
     fn step(&mut self, spec: &'static Spec, args: Args, hashed: Option<Key>) -> Outcome {
+        let written = self.output.buffer().len();
         let Conversation { state, progress, spool, .. } = &mut *self.conversation;
         let mut call = Call {
             spec,
@@ -99,7 +102,10 @@ impl Runner<'_> {
         if let Some(mark) = silenced.filter(|_| call.state.reply_mode != ReplyMode::On) {
             call.replies.take_back(mark);
         }
-        self.conversation.spool.drain(self.output);
+        let Conversation { spool, mid_reply, .. } = &mut *self.conversation;
+        *mid_reply = outcome.is_err()
+            && (*mid_reply || !spool.is_empty() || self.output.buffer().len() > written);
+        spool.drain(self.output);
         outcome
     }
 

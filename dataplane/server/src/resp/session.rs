@@ -111,8 +111,8 @@ impl Session for RespSession {
     }
 
     fn farewell(&mut self, error: &str, output: &mut Output) {
-        let Conversation { state, progress, spool, .. } = &self.conversation;
-        if spool.is_empty() && !progress.has_task() {
+        let Conversation { state, mid_reply, spool, .. } = &self.conversation;
+        if spool.is_empty() && !mid_reply {
             Reply::new(output.buffer(), state.version).error(error);
         }
     }

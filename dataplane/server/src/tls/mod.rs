@@ -14,7 +14,7 @@
 mod cipher;
 mod error;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 mod wire;
 
 use std::ops::Range;

@@ -7,6 +7,8 @@ mod news;
 pub mod room;
 mod scheduler;
 mod slots;
+#[cfg(test)]
+mod tests;
 
 use std::sync::Arc;
 use std::sync::mpsc::Receiver;
@@ -53,18 +55,27 @@ impl<D: Driver> Worker<D> {
     fn run(mut self) -> io::Result<()> {
         let mut completions = Vec::new();
         while !self.has_drained() {
-            let timeout = self.timeout();
-            self.context.driver.poll(timeout, &mut completions)?;
-            self.context.now = Instant::now();
-            self.context.lanes.begin_round();
-            // News comes first: no request is served that was sent after a revocation was confirmed.
-            self.read_news();
-            for completion in completions.drain(..) {
-                self.complete(completion);
-            }
-            self.ring_alarms();
-            self.give_turns();
+            self.round(self.timeout(), &mut completions)?;
         }
+        Ok(())
+    }
+
+    #[inline]
+    fn round(
+        &mut self,
+        timeout: Option<Duration>,
+        completions: &mut Vec<Completion>,
+    ) -> io::Result<()> {
+        self.context.driver.poll(timeout, completions)?;
+        self.context.now = Instant::now();
+        self.context.lanes.begin_round();
+        // News comes first: no request is served that was sent after a revocation was confirmed.
+        self.read_news();
+        for completion in completions.drain(..) {
+            self.complete(completion);
+        }
+        self.ring_alarms();
+        self.give_turns();
         Ok(())
     }
 
@@ -133,7 +144,8 @@ impl<D: Driver> Worker<D> {
                 }
             }
             Some(Phase::Parting(parting)) => {
-                if !parting.handle(event, &mut self.context) {
+                let stays_open = parting.handle(event, &mut self.context);
+                if !stays_open {
                     self.close(socket);
                 }
             }

@@ -2,7 +2,7 @@
 //! sealed by hand, with the client's keys.
 
 mod crafted;
-mod session;
+pub mod session;
 mod with_rustls;
 
 use super::{Error, Opened, RecordLayer};

@@ -97,7 +97,9 @@ fn endpoints(suite: SupportedCipherSuite, log: Arc<Log>) -> (Connection, Connect
         .unwrap()
         .with_root_certificates(roots)
         .with_no_client_auth();
-    let mut server = ServerConfig::builder()
+    let mut server = ServerConfig::builder_with_provider(default_provider().into())
+        .with_safe_default_protocol_versions()
+        .unwrap()
         .with_no_client_auth()
         .with_single_cert(vec![certificate], identity.signing_key.into())
         .unwrap();
@@ -110,7 +112,7 @@ fn endpoints(suite: SupportedCipherSuite, log: Arc<Log>) -> (Connection, Connect
     )
 }
 
-fn output(from: &mut Connection) -> Vec<u8> {
+pub fn output(from: &mut Connection) -> Vec<u8> {
     let mut records = Vec::new();
     while from.wants_write() {
         from.write_tls(&mut records).unwrap();
@@ -118,7 +120,7 @@ fn output(from: &mut Connection) -> Vec<u8> {
     records
 }
 
-fn feed(to: &mut Connection, mut records: &[u8]) -> Result<Vec<u8>, rustls::Error> {
+pub fn feed(to: &mut Connection, mut records: &[u8]) -> Result<Vec<u8>, rustls::Error> {
     let mut data = Vec::new();
     while !records.is_empty() {
         to.read_tls(&mut records).unwrap();

@@ -1,0 +1,93 @@
+//! What cannot be seen from outside the process, or not without racing it.
+
+mod rig;
+
+use larder_io::{Driver, MioDriver, UringDriver};
+
+use rig::{Rig, TENANTS};
+
+fn steady_requests_allocate_nothing<D: Driver>(mut rig: Rig<D>) {
+    let mut peer = rig.connect(TENANTS[0]);
+    let value = "v".repeat(100);
+    let mut exchange = |rig: &mut Rig<D>, keys: std::ops::Range<usize>| {
+        let (mut requests, mut replies) = (String::new(), String::new());
+        for key in keys.map(|key| format!("$8\r\nkey:{:04}\r\n", key % 1000)) {
+            requests += &format!("*3\r\n$3\r\nSET\r\n{key}$100\r\n{value}\r\n");
+            requests += &format!("*2\r\n$3\r\nGET\r\n{key}*2\r\n$3\r\nGET\r\n$4\r\nnone\r\n");
+            replies += &format!("+OK\r\n$100\r\n{value}\r\n$-1\r\n");
+        }
+        peer.send(&requests);
+        rig.expect(&mut peer, &replies);
+    };
+    // The first pass grows the buffers and the index, and the second overwrites.
+    let [warming, steady] = [(); 2].map(|()| {
+        rig.allocations = 0;
+        for depth in [1, 32, 200] {
+            (0..1000).step_by(depth).for_each(|first| exchange(&mut rig, first..first + depth));
+        }
+        rig.allocations
+    });
+    assert!(warming > 0, "the counter sees nothing");
+    assert_eq!(steady, 0);
+}
+
+#[test]
+fn get_and_set_allocate_nothing_on_mio() {
+    steady_requests_allocate_nothing(Rig::<MioDriver>::new(&[]).unwrap());
+}
+
+#[test]
+fn get_and_set_allocate_nothing_on_io_uring() {
+    match Rig::<UringDriver>::new(&[]) {
+        Some(rig) => steady_requests_allocate_nothing(rig),
+        None => eprintln!("skipped: this machine has no io_uring"),
+    }
+}
+
+#[test]
+fn a_quiet_tenant_does_not_queue_behind_a_crowd() {
+    let mut rig = Rig::<MioDriver>::new(&[]).unwrap();
+    let mut crowd: Vec<_> = (0..20).map(|_| rig.connect(TENANTS[0])).collect();
+    let mut quiet = rig.connect(TENANTS[1]);
+    for peer in &mut crowd {
+        peer.send(&"INCR n\r\n".repeat(5000));
+    }
+    let busy = rig.shared.directory.tenant(TENANTS[0]).unwrap();
+    while busy.totals().commands < 10_000 {
+        rig.round();
+    }
+    for _ in 0..5 {
+        quiet.send("PING\r\n");
+        // One round serves it and the next sends. By connection it would wait for twenty turns.
+        assert!(rig.expect(&mut quiet, "+PONG\r\n") <= 2);
+    }
+    assert!(busy.totals().commands < 100_000, "the crowd had finished");
+}
+
+#[test]
+fn a_blocked_command_goes_on_when_it_can_and_otherwise_ends_in_words() {
+    for (timeout, opens) in [("60s", true), ("300ms", false)] {
+        let mut rig = Rig::<MioDriver>::new(&[&format!("limits.stall_timeout={timeout}")]).unwrap();
+        let [mut blocked, mut other] = TENANTS.map(|tenant| rig.connect(tenant));
+        let tenant = rig.shared.directory.tenant(TENANTS[0]).unwrap();
+        let mut local = rig.shared.directory.engine.local();
+        let gate = local.enter(&tenant.cache, None).unwrap().close_gate().unwrap();
+
+        blocked.send("SET k v\r\n");
+        other.send("SET k v\r\n");
+        rig.expect(&mut other, "+OK\r\n");
+        if opens {
+            // Long enough for every length of pause.
+            let began = std::time::Instant::now();
+            while began.elapsed().as_millis() < 200 {
+                rig.round();
+            }
+            assert_eq!(blocked.read(), b"");
+            drop(gate);
+            rig.expect(&mut blocked, "+OK\r\n");
+        } else {
+            rig.expect(&mut blocked, "-BUSY a command waited 300ms (limits.stall_timeout)");
+            assert_eq!(tenant.clients.count(), 0);
+        }
+    }
+}

@@ -8,6 +8,7 @@ mod support;
 
 mod cli;
 mod console;
+mod differential;
 mod handoff;
 mod login;
 mod logs;

@@ -10,7 +10,7 @@ use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
 use rustls::{ClientConfig, ClientConnection, RootCertStore, StreamOwned};
 
-use super::{PATIENCE, Reply, encode};
+use super::{Frame, PATIENCE, Reply, encode};
 
 pub type TlsStream = StreamOwned<ClientConnection, TcpStream>;
 
@@ -56,6 +56,17 @@ impl Client {
         self.try_receive()
     }
 
+    /// Sends all the commands, and then reads a reply to each.
+    #[track_caller]
+    pub fn pipeline<A: AsRef<[u8]>>(
+        &mut self,
+        commands: impl IntoIterator<Item = impl AsRef<[A]>>,
+    ) -> Vec<Reply> {
+        let encoded: Vec<_> = commands.into_iter().map(|args| encode(args.as_ref())).collect();
+        self.send_raw(&encoded.concat());
+        encoded.iter().map(|_| self.receive()).collect()
+    }
+
     /// Sends any bytes inside TLS.
     #[track_caller]
     pub fn send_raw(&mut self, bytes: &[u8]) {
@@ -70,6 +81,11 @@ impl Client {
     #[track_caller]
     pub fn receive(&mut self) -> Reply {
         self.try_receive().unwrap()
+    }
+
+    #[track_caller]
+    pub fn receive_frame(&mut self) -> Frame {
+        Frame::read(&mut self.stream).unwrap()
     }
 
     pub fn try_receive(&mut self) -> io::Result<Reply> {

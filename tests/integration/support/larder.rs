@@ -166,7 +166,12 @@ impl Larder {
 
     /// Makes a read-write token for a tenant that exists.
     pub fn token(&self, tenant: &str) -> String {
-        let made = self.api().post(&format!("/api/v1/tenants/{tenant}/tokens"), json!({}));
+        self.token_with_scope(tenant, "read-write")
+    }
+
+    pub fn token_with_scope(&self, tenant: &str, scope: &str) -> String {
+        let path = format!("/api/v1/tenants/{tenant}/tokens");
+        let made = self.api().post(&path, json!({ "scope": scope }));
         made.success()["token"].as_str().unwrap().to_owned()
     }
 

@@ -14,6 +14,7 @@ mod io_mode;
 mod larder;
 mod port;
 mod process;
+mod program;
 mod resp;
 
 use std::thread;
@@ -25,7 +26,8 @@ pub use io_mode::IoMode;
 pub use larder::Larder;
 pub use larder_link::folder::Role;
 pub use process::{Process, larder_command};
-pub use resp::{Reply, encode};
+pub use program::Program;
+pub use resp::{Frame, Reply, encode};
 
 /// How long a test waits for anything. It is generous, since only a failing test waits this long.
 pub const PATIENCE: Duration = Duration::from_secs(60);

@@ -50,9 +50,52 @@ impl Reply {
         }
     }
 
+    #[track_caller]
+    pub fn integer(&self) -> i64 {
+        match self {
+            Self::Integer(number) => *number,
+            other => panic!("not an integer: {other:?}"),
+        }
+    }
+
+    #[track_caller]
+    pub fn bytes(&self) -> &[u8] {
+        match self {
+            Self::Simple(text) => text.as_bytes(),
+            Self::Bulk(bytes) => &bytes.0,
+            Self::Verbatim(bytes) => &bytes.0["txt:".len()..],
+            other => panic!("not a string: {other:?}"),
+        }
+    }
+
+    #[track_caller]
+    pub fn text(&self) -> String {
+        String::from_utf8_lossy(self.bytes()).into_owned()
+    }
+
+    #[track_caller]
+    pub fn elements(&self) -> &[Self] {
+        match self {
+            Self::Array(elements) | Self::Set(elements) | Self::Push(elements) => elements,
+            other => panic!("not a list of replies: {other:?}"),
+        }
+    }
+
+    /// The value for `name`, in a map or in RESP2's flat form of one.
+    #[track_caller]
+    pub fn field(&self, name: &str) -> &Self {
+        let is_it = |key: &Self| key.bytes() == name.as_bytes();
+        let value = match self {
+            Self::Map(pairs) => pairs.iter().find(|pair| is_it(&pair.0)).map(|pair| &pair.1),
+            flat => flat.elements().chunks(2).find(|pair| is_it(&pair[0])).map(|pair| &pair[1]),
+        };
+        value.unwrap_or_else(|| panic!("no {name} in {self:?}"))
+    }
+
     pub fn read(input: &mut impl BufRead) -> io::Result<Self> {
-        let mut line = String::new();
-        input.read_line(&mut line)?;
+        let mut line = Vec::new();
+        input.read_until(b'\n', &mut line)?;
+        let line = String::from_utf8_lossy(&line);
         let line = line.strip_suffix("\r\n").ok_or(ErrorKind::UnexpectedEof)?;
         let (kind, rest) = line.split_at(1);
         let length = || rest.parse::<usize>().unwrap();
@@ -75,6 +118,53 @@ impl Reply {
             ),
             _ => panic!("not RESP: {line:?}"),
         })
+    }
+}
+
+/// A reply with its bytes, which tell apart what [`Reply`] does not: the nulls, or 1 and 1.0.
+pub struct Frame {
+    pub reply: Reply,
+    pub bytes: Vec<u8>,
+}
+
+impl Frame {
+    pub fn read(input: &mut impl BufRead) -> io::Result<Self> {
+        let mut recorder = Recorder { input, bytes: Vec::new() };
+        Ok(Self { reply: Reply::read(&mut recorder)?, bytes: recorder.bytes })
+    }
+}
+
+impl fmt::Debug for Frame {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let shown = &self.bytes[..self.bytes.len().min(2000)];
+        write!(f, "{} ({} bytes)", shown.escape_ascii(), self.bytes.len())
+    }
+}
+
+/// Keeps a copy of what is consumed.
+struct Recorder<R> {
+    input: R,
+    bytes: Vec<u8>,
+}
+
+impl<R: BufRead> io::Read for Recorder<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let len = self.input.read(buffer)?;
+        self.bytes.extend_from_slice(&buffer[..len]);
+        Ok(len)
+    }
+}
+
+impl<R: BufRead> BufRead for Recorder<R> {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        self.input.fill_buf()
+    }
+
+    fn consume(&mut self, len: usize) {
+        if len > 0 {
+            self.bytes.extend_from_slice(&self.input.fill_buf().unwrap()[..len]);
+            self.input.consume(len);
+        }
     }
 }
 

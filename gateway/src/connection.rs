@@ -20,7 +20,7 @@ use crate::{Gateway, farewell};
 
 /// Names a connection in the log. The check of its token fills in the tenant.
 pub fn span(id: ConnectionId, peer: impl Display) -> Span {
-    tracing::info_span!("connection", %id, %peer, tenant = Empty)
+    tracing::info_span!("connection", id = id.0, %peer, tenant = Empty)
 }
 
 /// Serves a connection until it is handed over or closed. `cutoff` ends its time to log in.

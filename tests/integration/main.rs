@@ -8,10 +8,13 @@ mod support;
 
 mod cli;
 mod console;
+mod dataplane;
 mod differential;
 mod handoff;
+mod isolation;
 mod login;
 mod logs;
+mod memory;
 mod restarts;
 mod settings_docs;
 mod shutdown;

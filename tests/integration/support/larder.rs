@@ -140,6 +140,21 @@ impl Larder {
         })
     }
 
+    /// The bytes that the dataplane has in memory.
+    pub fn resident_bytes(&self) -> u64 {
+        let pid = self.pid(Role::Dataplane).expect("the dataplane runs");
+        let status = fs::read_to_string(format!("/proc/{pid}/status")).unwrap();
+        let line = status.lines().find_map(|line| line.strip_prefix("VmRSS:")).unwrap();
+        line.trim_end_matches("kB").trim().parse::<u64>().unwrap() << 10
+    }
+
+    /// One of a tenant's gauges or counters.
+    #[track_caller]
+    pub fn stat(&self, tenant: &str, name: &str) -> u64 {
+        let stats = self.api().get(&format!("/api/v1/tenants/{tenant}/stats")).success();
+        stats[name].as_u64().unwrap()
+    }
+
     /// The gateway, dataplane and console, as far as they are running.
     pub fn children(&self) -> Vec<Pid> {
         let roles = [Role::Gateway, Role::Dataplane, Role::Console];

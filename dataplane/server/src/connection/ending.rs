@@ -112,6 +112,6 @@ impl Connection {
     fn span<D>(&self, cx: &Context<D>) -> Span {
         let tenant = cx.lanes[self.lane].tenant.desired();
         let client = &self.client;
-        tracing::info_span!("connection", id = %client.id, peer = %client.peer, tenant = %tenant.name)
+        tracing::info_span!("connection", id = client.id.0, peer = %client.peer, tenant = %tenant.name)
     }
 }

@@ -48,6 +48,9 @@ impl Identity {
     /// Waits for a usable certificate. On a first start, the console has yet to make it.
     pub async fn wait(&self) {
         self.reload();
+        if !self.file.exists() {
+            tracing::info!("waiting for the console to make the first certificate");
+        }
         while self.config().is_err() {
             tokio::time::sleep(LOOK_EVERY).await;
             self.reload();

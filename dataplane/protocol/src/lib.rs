@@ -3,4 +3,7 @@
 #![forbid(unsafe_code)]
 
 pub mod glob;
+pub mod http;
+pub mod memcache;
+pub mod refusal;
 pub mod resp;

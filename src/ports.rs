@@ -4,14 +4,15 @@ use std::io::{self, ErrorKind};
 use std::net::{SocketAddr, TcpListener};
 
 use larder_link::folder::Role;
-use larder_link::settings::Settings;
+use larder_link::settings::{Endpoint, Settings};
 
 /// Checks that these roles could listen, all at once.
 pub fn check(settings: &Settings, roles: &[Role]) -> Result<(), PortError> {
-    let listeners = [
-        (Role::Gateway, "listen.resp", settings.listen.resp),
-        (Role::Console, "listen.console", settings.listen.console),
-    ];
+    let entrances = settings.listen.entrances().filter_map(|entrance| match entrance.endpoint {
+        Endpoint::Tcp(address) => Some((Role::Gateway, entrance.key, address)),
+        Endpoint::Unix(_) => None,
+    });
+    let listeners = entrances.chain([(Role::Console, "listen.console", settings.listen.console)]);
     let mut held: Vec<(&str, SocketAddr, TcpListener)> = Vec::new();
     for (role, key, address) in listeners {
         if !roles.contains(&role) {

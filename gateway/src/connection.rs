@@ -2,20 +2,21 @@
 
 use std::fmt::Display;
 use std::io;
-use std::net::SocketAddr;
 use std::pin::{Pin, pin};
 use std::sync::Arc;
 
-use larder_link::handoff::Handoff;
+use larder_link::handoff::{Handoff, Port};
 use larder_link::ids::ConnectionId;
 use larder_link::logging::Limiter;
 use tokio::net::TcpStream;
 use tracing::Span;
 use tracing::field::Empty;
 
+use crate::client::Client;
+use crate::login::{self, Admitted, Lobby, Outcome};
 use crate::refusal::Refusal;
-use crate::resp::{self, Admitted, Outcome};
-use crate::tls::{Client, Records};
+use crate::socket::Accepted;
+use crate::tls::{self, Records};
 use crate::{Gateway, farewell};
 
 /// Names a connection in the log. The check of its token fills in the tenant.
@@ -27,27 +28,32 @@ pub fn span(id: ConnectionId, peer: impl Display) -> Span {
 pub async fn serve(
     gateway: Arc<Gateway>,
     id: ConnectionId,
-    socket: TcpStream,
-    peer: SocketAddr,
+    Accepted { socket, peer, local, port, is_tls }: Accepted,
     cutoff: impl Future<Output = Refusal>,
 ) {
     let mut cutoff = pin!(cutoff);
-    let Some(mut client) = handshake(&gateway, socket, cutoff.as_mut()).await else {
-        return;
+    let mut client = if is_tls {
+        match handshake(&gateway, socket, port, cutoff.as_mut()).await {
+            Some(client) => Client::Tls(Box::new(client)),
+            None => return,
+        }
+    } else {
+        Client::Plain { socket, unsent: Vec::new() }
     };
+    let mut lobby = Lobby::new(&gateway, id, port, &mut client);
     let outcome = tokio::select! {
-        outcome = resp::log_in(&gateway, id, &mut client) => outcome,
+        outcome = lobby.log_in() => outcome,
         refusal = cutoff => Ok(Outcome::Refused(refusal)),
     };
     match outcome {
         Ok(Outcome::Admitted(admitted)) => {
-            if let Err(error) = hand_over(id, peer, client, admitted).await {
+            if let Err(error) = hand_over(id, peer, local, client, admitted).await {
                 log_failure("the handoff", &error);
             }
         }
         Ok(Outcome::Refused(refusal)) => {
-            refusal.log();
-            client.close(&resp::encode(&refusal)).await;
+            let last_words = lobby.turn_away(&refusal);
+            client.close(&last_words).await;
         }
         Ok(Outcome::Closing(last_reply)) => client.close(&last_reply).await,
         Err(error) => {
@@ -60,8 +66,9 @@ pub async fn serve(
 async fn handshake(
     gateway: &Gateway,
     socket: TcpStream,
+    port: Port,
     mut cutoff: Pin<&mut impl Future<Output = Refusal>>,
-) -> Option<Client> {
+) -> Option<tls::Client> {
     let mut records = Records::new(socket);
     let refusal = tokio::select! {
         starts = records.starts_with_handshake() => match starts {
@@ -75,13 +82,13 @@ async fn handshake(
     if let Some(refusal) = refusal {
         refusal.log();
         let (socket, received) = records.into_parts();
-        farewell::in_plaintext(socket, &received, &refusal).await;
+        farewell::close(socket, &login::last_words(port, &received, &refusal)).await;
         return None;
     }
 
     let config = gateway.identity.config().ok()?;
     let accepted = tokio::select! {
-        accepted = Client::accept(&config, records) => accepted,
+        accepted = tls::Client::accept(&config, records) => accepted,
         refusal = cutoff => {
             // Half a handshake cannot carry words.
             refusal.log();
@@ -101,7 +108,8 @@ async fn handshake(
 /// Writes nothing to the client, even if it fails: the dataplane may have used the keys.
 async fn hand_over(
     connection: ConnectionId,
-    peer: SocketAddr,
+    peer: String,
+    local: String,
     client: Client,
     admitted: Admitted,
 ) -> io::Result<()> {
@@ -109,14 +117,14 @@ async fn hand_over(
     let handoff = Handoff {
         connection,
         grant: admitted.grant,
-        peer: peer.to_string(),
-        local: detached.socket.local_addr()?.to_string(),
+        peer,
+        local,
         greeting: admitted.greeting,
-        tls: Some(detached.tls),
+        tls: detached.tls,
         plaintext: admitted.pipelined,
         ciphertext: detached.ciphertext,
     };
-    admitted.seat.take(handoff, detached.socket.into()).await?;
+    admitted.seat.take(handoff, detached.socket).await?;
     tracing::debug!("handed over");
     Ok(())
 }

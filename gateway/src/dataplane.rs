@@ -18,7 +18,6 @@ use tokio::time::{sleep, timeout};
 
 use crate::directory::Directory;
 use crate::refusal::Refusal;
-use crate::resp;
 
 const RECONNECT_EVERY: Duration = Duration::from_millis(50);
 /// How long a login waits for a dataplane that is down or silent: enough to ride out a restart.
@@ -144,7 +143,7 @@ impl Link {
                     let result = directory
                         .check(user.as_deref(), &secret)
                         .inspect_err(Refusal::log)
-                        .map_err(|refusal| resp::text(&refusal));
+                        .map_err(|refusal| refusal.text());
                     let _ = answer.send(ToDataplane::LoginResult { connection, result });
                 }
             }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use larder_link::handoff::Grant;
 use larder_link::ids::{Revision, TokenId, UnixMillis};
-use larder_link::state::GatewayState;
+use larder_link::state::{GatewayState, Scope};
 use larder_link::stored::{self, StoredError};
 use larder_link::token::Token;
 use parking_lot::{Mutex, RwLock};
@@ -51,6 +51,20 @@ impl Directory {
         let index = index.as_ref().ok_or(Refusal::NoState)?;
         Ok(index.check(user, secret, UnixMillis::now())?)
     }
+
+    /// The grant of a plain connection that has not logged in.
+    pub fn plain_grant(&self, name: &str) -> Result<Grant, Refusal> {
+        let index = self.index.read();
+        let state = &index.as_ref().ok_or(Refusal::NoState)?.state;
+        let tenant = state.tenants.iter().find(|tenant| tenant.name == name && tenant.enabled);
+        Ok(Grant {
+            tenant: tenant.ok_or(Refusal::NoPlainTenant)?.id,
+            token: None,
+            scope: Scope::ReadWrite,
+            expires: None,
+            revision: state.revision,
+        })
+    }
 }
 
 struct Index {
@@ -91,7 +105,7 @@ impl Index {
         }
         Ok(Grant {
             tenant: tenant.id,
-            token: id,
+            token: Some(id),
             scope: record.scope,
             expires: record.expires,
             revision: self.state.revision,

@@ -10,9 +10,6 @@ use tokio::io::{AsyncWriteExt, copy, sink};
 use tokio::net::TcpStream;
 use tokio::time::timeout;
 
-use crate::refusal::Refusal;
-use crate::resp;
-
 /// The time that a client has to take the last bytes and close.
 const LINGER: Duration = Duration::from_secs(2);
 
@@ -27,27 +24,4 @@ pub async fn close(mut socket: TcpStream, last_bytes: &[u8]) {
     let discard = async { copy(&mut input, &mut sink()).await };
     let both = async { tokio::try_join!(say, discard) };
     let _ = timeout(LINGER, both).await;
-}
-
-/// Refuses a client that has not started TLS, in the protocol that it seems to speak.
-pub async fn in_plaintext(socket: TcpStream, received: &[u8], refusal: &Refusal) {
-    let words = if looks_like_http(received) {
-        let body = format!("{refusal}\n");
-        format!(
-            "HTTP/1.1 400 Bad Request\r\nContent-Type: text/plain\r\nContent-Length: {}\r\n\
-             Connection: close\r\n\r\n{body}",
-            body.len()
-        )
-        .into_bytes()
-    } else {
-        resp::encode(refusal)
-    };
-    close(socket, &words).await;
-}
-
-/// Goes by the version at the end of the first line, since `GET /key` is good RESP too.
-fn looks_like_http(received: &[u8]) -> bool {
-    let line = received.split(|&byte| byte == b'\n').next();
-    let last_word = line.and_then(|line| line.rsplit(|&byte| byte == b' ').next());
-    last_word.is_some_and(|word| word.starts_with(b"HTTP/"))
 }

@@ -7,22 +7,23 @@
 
 #![forbid(unsafe_code)]
 
+mod client;
 mod connection;
 mod control;
 mod dataplane;
 mod directory;
 mod farewell;
 mod listener;
+mod login;
 mod refusal;
-mod resp;
+mod socket;
 mod tls;
 
 use std::io;
-use std::net::SocketAddr;
 use std::sync::Arc;
 
 use larder_link::folder::{Socket, StateFolder};
-use larder_link::settings::{Limits, Settings};
+use larder_link::settings::{Endpoint, Limits, Settings};
 use larder_link::stored::StoredError;
 use tokio::signal::unix::{SignalKind, signal};
 
@@ -42,8 +43,8 @@ pub fn run(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
 /// Why the gateway could not start.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
-    #[error("listen.resp is {address}, which cannot be used: {cause}; free it or choose another")]
-    Listen { address: SocketAddr, cause: io::Error },
+    #[error("{key} is {endpoint}, which cannot be used: {cause}; free it or choose another")]
+    Listen { key: &'static str, endpoint: Endpoint, cause: io::Error },
     #[error("cannot listen for the console on {socket}: {cause}")]
     Control { socket: Socket, cause: io::Error },
     #[error(transparent)]
@@ -55,6 +56,7 @@ pub enum Error {
 /// What all the gateway's tasks share.
 struct Gateway {
     limits: Limits,
+    plain_tenant: Option<String>,
     identity: tls::Identity,
     directory: Directory,
     dataplane: Dataplane,
@@ -63,10 +65,10 @@ struct Gateway {
 async fn serve(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
     let mut terminate = signal(SignalKind::terminate())?;
     let mut interrupt = signal(SignalKind::interrupt())?;
-    let address = settings.listen.resp;
-    let mut listener = Listener::bind(address).map_err(|cause| Error::Listen { address, cause })?;
+    let mut listener = Listener::bind(&settings.listen)?;
     let gateway = Arc::new(Gateway {
         limits: settings.limits.clone(),
+        plain_tenant: settings.listen.plain_tenant.clone(),
         identity: tls::Identity::new(folder.gateway_pem()),
         directory: Directory::open(folder.gateway_state())?,
         dataplane: Dataplane::default(),
@@ -82,7 +84,9 @@ async fn serve(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
     let accept = async {
         // Until then, clients wait in the listener's backlog.
         gateway.identity.wait().await;
-        tracing::info!(%address, "listening for RESP over TLS");
+        for entrance in settings.listen.entrances() {
+            tracing::info!(address = %entrance.endpoint, "listening for {}", entrance.purpose());
+        }
         listener.serve(&gateway).await;
     };
     tokio::select! {

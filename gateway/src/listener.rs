@@ -1,39 +1,31 @@
 //! Accepts connections, and bounds how many are logging in at once.
 
-use std::io;
-use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, UNIX_EPOCH};
 
 use larder_link::ids::ConnectionId;
 use larder_link::logging::Limiter;
-use socket2::{SockRef, TcpKeepalive};
-use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use larder_link::settings::Listen;
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 use tracing::Instrument;
 
 use crate::refusal::Refusal;
-use crate::{Gateway, connection};
+use crate::socket::{Accepted, Sockets};
+use crate::{Error, Gateway, connection};
 
 /// Connections that have not been handed over yet. Any more wait in the backlog.
 const MAX_PENDING: usize = 1024;
-const BACKLOG: u32 = 4096;
 /// The time to log in while others wait in the backlog, so that idle sockets cannot shut them out.
 const CROWDED_LOGIN_TIME: Duration = Duration::from_secs(3);
 /// The time to finish a login once the gateway is stopping.
 const STOPPING_LOGIN_TIME: Duration = Duration::from_secs(1);
 /// Running out of descriptors fails every `accept` at once, so trying again has to wait.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(50);
-/// Finds a client that has vanished within two minutes.
-const KEEPALIVE: TcpKeepalive = TcpKeepalive::new()
-    .with_time(Duration::from_secs(60))
-    .with_interval(Duration::from_secs(15))
-    .with_retries(4);
 
 pub struct Listener {
-    socket: TcpListener,
+    sockets: Sockets,
     pending: JoinSet<()>,
     crowded: watch::Sender<bool>,
     stopping: watch::Sender<bool>,
@@ -41,19 +33,9 @@ pub struct Listener {
 }
 
 impl Listener {
-    pub fn bind(address: SocketAddr) -> io::Result<Self> {
-        let socket = match address {
-            SocketAddr::V4(_) => TcpSocket::new_v4()?,
-            SocketAddr::V6(_) => TcpSocket::new_v6()?,
-        };
-        // The connections of the gateway before this one live on in the dataplane, on this port.
-        socket.set_reuseaddr(true)?;
-        // Accepted sockets inherit these.
-        socket.set_nodelay(true)?;
-        SockRef::from(&socket).set_tcp_keepalive(&KEEPALIVE)?;
-        socket.bind(address)?;
+    pub fn bind(listen: &Listen) -> Result<Self, Error> {
         Ok(Self {
-            socket: socket.listen(BACKLOG)?,
+            sockets: Sockets::bind(listen)?,
             pending: JoinSet::new(),
             crowded: watch::Sender::new(false),
             stopping: watch::Sender::new(false),
@@ -70,8 +52,8 @@ impl Listener {
             tokio::select! {
                 biased;
                 Some(_) = self.pending.join_next() => {}
-                accepted = self.socket.accept(), if !full => match accepted {
-                    Ok((socket, peer)) => self.admit(gateway, socket, peer),
+                accepted = self.sockets.accept(), if !full => match accepted {
+                    Ok(accepted) => self.admit(gateway, accepted),
                     Err(error) => {
                         if let Some(suppressed) = FAILURES.admit() {
                             tracing::warn!(%error, suppressed, "cannot accept a connection");
@@ -83,9 +65,9 @@ impl Listener {
         }
     }
 
-    /// Frees the port, and waits up to `patience` for the logins in progress.
+    /// Frees the ports, and waits up to `patience` for the logins in progress.
     pub async fn drain(mut self, patience: Duration) {
-        drop(self.socket);
+        drop(self.sockets);
         self.stopping.send_replace(true);
         let all_ended = async { while self.pending.join_next().await.is_some() {} };
         if timeout(patience, all_ended).await.is_err() {
@@ -94,10 +76,11 @@ impl Listener {
         }
     }
 
-    fn admit(&mut self, gateway: &Arc<Gateway>, socket: TcpStream, peer: SocketAddr) {
+    fn admit(&mut self, gateway: &Arc<Gateway>, accepted: Accepted) {
         let (id, cutoff) = (self.next_id(), self.cutoff(gateway.limits.login_timeout));
-        let serve = connection::serve(Arc::clone(gateway), id, socket, peer, cutoff);
-        self.pending.spawn(serve.instrument(connection::span(id, peer)));
+        let span = connection::span(id, &accepted.peer);
+        let serve = connection::serve(Arc::clone(gateway), id, accepted, cutoff);
+        self.pending.spawn(serve.instrument(span));
     }
 
     /// Follows the clock's microseconds, so that a restart repeats no id. They reach 2^53 in 2255.

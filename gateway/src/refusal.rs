@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use larder_link::ids::TokenId;
 use larder_link::logging::Limiter;
+use larder_protocol::resp::login::WRONGPASS;
 
 /// The text is for the log. Except for [`Refusal::Denied`], the client is told it too.
 #[derive(Debug, thiserror::Error)]
@@ -29,6 +30,8 @@ pub enum Refusal {
     Crowded,
     #[error("this port speaks TLS only: turn TLS on in the client")]
     NotTls,
+    #[error("the tenant in listen.plain_tenant does not exist, or is disabled")]
+    NoPlainTenant,
 }
 
 /// What was wrong with a login. The client learns none of it, so it cannot probe for tokens.
@@ -49,6 +52,18 @@ pub enum Denial {
 }
 
 impl Refusal {
+    /// As a RESP error, which the other protocols reword. Clients retry what starts with `LOADING`.
+    pub fn text(&self) -> String {
+        use Refusal::*;
+        match self {
+            Denied(_) => WRONGPASS.into(),
+            Verdict(text) => text.clone(),
+            NoPlainTenant => format!("NOAUTH {self}"),
+            NoState | DataplaneDown | DataplaneSilent | Stopping => format!("LOADING {self}"),
+            TooSlow(_) | TooManyAttempts | Crowded | NotTls => format!("ERR {self}"),
+        }
+    }
+
     pub fn log(&self) {
         static REFUSALS: Limiter = Limiter::new();
         if let Some(suppressed) = REFUSALS.admit() {

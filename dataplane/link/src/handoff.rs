@@ -33,7 +33,8 @@ pub enum ToGateway {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Grant {
     pub tenant: TenantId,
-    pub token: TokenId,
+    /// `None` for `listen.plain_tenant`.
+    pub token: Option<TokenId>,
     pub scope: Scope,
     pub expires: Option<UnixMillis>,
     /// The state that the login was checked against.
@@ -59,12 +60,27 @@ pub struct Handoff {
 
 /// The login that succeeded. The dataplane writes its reply, so a client that has the reply
 /// is already being served.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Greeting {
     /// RESP `AUTH`.
     Auth,
     /// RESP `HELLO` with `AUTH`: the protocol version (2 or 3), and the name from `SETNAME`.
     Hello { version: u8, name: Option<Vec<u8>> },
+    /// SASL PLAIN or the text login, with the reply that it is to get.
+    Memcache { is_binary: bool, reply: Vec<u8> },
+    /// The token of the HTTP request that starts the plaintext.
+    Http { bearer: Secret },
+    /// The connection has its tenant without a login, so its first bytes have yet to tell its protocol.
+    None(Port),
+}
+
+/// What a listener speaks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Port {
+    /// RESP and HTTP.
+    Resp,
+    /// Text, meta and binary.
+    Memcache,
 }
 
 /// The record layer's state in both directions.

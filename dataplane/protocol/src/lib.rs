@@ -7,3 +7,6 @@ pub mod http;
 pub mod memcache;
 pub mod refusal;
 pub mod resp;
+mod sniff;
+
+pub use sniff::Protocol;

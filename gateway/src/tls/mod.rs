@@ -7,12 +7,12 @@ mod secrets;
 use std::io::{self, ErrorKind, Write};
 use std::sync::Arc;
 
-use larder_link::handoff::TlsState;
 use rustls::ServerConfig;
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt};
 use tokio_rustls::TlsAcceptor;
 use tokio_rustls::server::TlsStream;
 
+use crate::client::Detached;
 use crate::farewell;
 pub use identity::Identity;
 pub use records::Records;
@@ -22,15 +22,6 @@ use secrets::TrafficSecrets;
 pub struct Client {
     stream: TlsStream<Records>,
     secrets: Arc<TrafficSecrets>,
-}
-
-/// A connection that rustls has let go of.
-pub struct Detached {
-    /// In non-blocking mode.
-    pub socket: std::net::TcpStream,
-    pub tls: TlsState,
-    /// Read from the socket, and never shown to rustls.
-    pub ciphertext: Vec<u8>,
 }
 
 impl Client {
@@ -85,7 +76,7 @@ impl Client {
         let (records, connection) = self.stream.into_inner();
         let tls = self.secrets.extract(connection).map_err(io::Error::other)?;
         let (socket, ciphertext) = records.into_parts();
-        Ok(Detached { socket: socket.into_std()?, tls, ciphertext })
+        Ok(Detached { socket: socket.into_std()?.into(), tls: Some(tls), ciphertext })
     }
 
     /// Sends `last_words` and close_notify, or the alert that an error has queued, and closes.

@@ -4,6 +4,7 @@
 //! `values` and [`crate::units`] turn that text into the typed fields of [`Settings`].
 
 mod layers;
+mod listeners;
 mod memory;
 mod table;
 #[cfg(test)]
@@ -16,6 +17,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
+pub use listeners::Entrance;
 pub use table::{Cache, Dataplane, Disk, KEYS, Limits, Listen, Log, Settings, Shutdown, Snapshot};
 pub use values::{Endpoint, HugePages, IoDriver, LogFormat, cpu_list};
 
@@ -87,11 +89,11 @@ impl Settings {
         if listen.plain_tenant.is_none() || listen.force_plain_tenant {
             return Ok(());
         }
-        for endpoint in [&listen.plain_resp, &listen.plain_memcache] {
-            if let Some(Endpoint::Tcp(address)) = endpoint
+        for entrance in listen.entrances().filter(|entrance| !entrance.is_tls) {
+            if let Endpoint::Tcp(address) = entrance.endpoint
                 && !address.ip().to_canonical().is_loopback()
             {
-                return Err(SettingsError::PlainTenantExposed(*address));
+                return Err(SettingsError::PlainTenantExposed(address));
             }
         }
         Ok(())

@@ -61,21 +61,21 @@ macro_rules! settings {
 
 settings! {
     listen: Listen {
-        /// Where cache clients connect: RESP over TLS.
+        /// Where cache clients connect: RESP and HTTP, over TLS.
         resp: SocketAddr = "127.0.0.1:6380", address, Full;
         /// Where the REST API and the health checks are served, over HTTPS.
         console: SocketAddr = "127.0.0.1:8443", address, Full;
         /// Where memcached clients connect over TLS, or `off`.
-        memcache: Option<SocketAddr> = "127.0.0.1:11212", or_off(address), Reserved;
-        /// RESP without TLS, for a sidecar: an address, or the path of a Unix socket.
-        plain_resp: Option<Endpoint> = "off", or_off(endpoint), Reserved;
+        memcache: Option<SocketAddr> = "127.0.0.1:11212", or_off(address), Full;
+        /// RESP and HTTP without TLS, for a sidecar: an address, or the path of a Unix socket.
+        plain_resp: Option<Endpoint> = "off", or_off(endpoint), Full;
         /// The memcached protocols without TLS: an address, or the path of a Unix socket.
-        plain_memcache: Option<Endpoint> = "off", or_off(endpoint), Reserved;
+        plain_memcache: Option<Endpoint> = "off", or_off(endpoint), Full;
         /// The tenant that serves plain connections which do not log in.
         /// Refused when a plain listener is not on loopback.
-        plain_tenant: Option<String> = "none", or_off(tenant_name), Reserved;
+        plain_tenant: Option<String> = "none", or_off(tenant_name), Full;
         /// Allows `listen.plain_tenant` on any address.
-        force_plain_tenant: bool = "false", boolean, Reserved;
+        force_plain_tenant: bool = "false", boolean, Full;
         /// An address that only answers `PING`, to measure I/O without the cache.
         ping: Option<SocketAddr> = "off", or_off(address), Reserved;
         /// An address that sends length-prefixed messages back, to measure I/O without the cache.

@@ -43,6 +43,13 @@ pub struct Head<'a> {
     pub manner: Manner,
 }
 
+impl Head<'_> {
+    /// For a response that leaves the body unread, behind which the next request cannot be found.
+    pub fn manner_unread(&self) -> Manner {
+        Manner { closes: self.manner.closes || !self.body.is_over(), ..self.manner }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Parsed<'a> {
     Head {

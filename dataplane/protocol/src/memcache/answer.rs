@@ -1,7 +1,7 @@
 //! What came of a request, apart from the dialect that will carry it.
 
-use super::table::{self, Dialect};
-use super::{Fault, Framing, Request, binary_reply, text_reply};
+use super::table::{self, Dialect, Keys};
+use super::{Fault, Framing, Op, Request, VERSION, binary_reply, text_reply};
 
 #[derive(Clone, Copy, Debug)]
 pub enum Answer<'a> {
@@ -47,6 +47,19 @@ pub struct Marks {
 }
 
 impl Request<'_> {
+    /// The answer, if it is the same for every client and so needs no login.
+    /// A login gets one only for want of [`credentials`](Self::credentials).
+    pub fn public_answer(&self) -> Option<Answer<'static>> {
+        match self.op {
+            Op::Version => Some(Answer::Text(VERSION)),
+            Op::Mechanisms => Some(Answer::Text("PLAIN")),
+            Op::Login => Some(Answer::Fault(Fault::Mechanism)),
+            Op::Noop if self.command.keys == Keys::Many => None,
+            Op::Noop | Op::Verbosity | Op::Quit => Some(Answer::Done(0)),
+            _ => None,
+        }
+    }
+
     /// Appends the reply, unless the request asked not to get this one.
     #[inline]
     pub fn reply(&self, output: &mut Vec<u8>, answer: Answer<'_>) {

@@ -17,10 +17,9 @@ pub fn classic(request: &Request<'_>, output: &mut Vec<u8>, answer: Answer<'_>) 
             line.put(" ").number(item.len);
             if request.wants_cas { line.put(" ").number(item.cas) } else { &mut line }
         }
+        // A refusal of a `get` holds for all its keys, and is sent once.
+        _ if !request.is_last => return,
         (Answer::Missing | Answer::Done(_), _) if request.command.keys == Keys::Many => {
-            if !request.is_last {
-                return;
-            }
             line.put("END")
         }
         (Answer::Counted(value, _), _) => line.number(value),

@@ -1,0 +1,51 @@
+//! The listeners that cache clients connect to.
+
+use std::fmt;
+
+use super::{Endpoint, Listen};
+use crate::handoff::Port;
+
+/// One of the gateway's listeners.
+#[derive(Clone, Debug)]
+pub struct Entrance {
+    /// The setting that asks for it.
+    pub key: &'static str,
+    pub endpoint: Endpoint,
+    pub port: Port,
+    pub is_tls: bool,
+}
+
+impl Listen {
+    /// Those that are turned on.
+    pub fn entrances(&self) -> impl Iterator<Item = Entrance> {
+        let all = [
+            ("listen.resp", Some(Endpoint::Tcp(self.resp)), Port::Resp, true),
+            ("listen.memcache", self.memcache.map(Endpoint::Tcp), Port::Memcache, true),
+            ("listen.plain_resp", self.plain_resp.clone(), Port::Resp, false),
+            ("listen.plain_memcache", self.plain_memcache.clone(), Port::Memcache, false),
+        ];
+        all.into_iter().filter_map(|(key, endpoint, port, is_tls)| {
+            Some(Entrance { key, endpoint: endpoint?, port, is_tls })
+        })
+    }
+}
+
+impl Entrance {
+    pub fn purpose(&self) -> &'static str {
+        match (self.port, self.is_tls) {
+            (Port::Resp, true) => "RESP and HTTP over TLS",
+            (Port::Resp, false) => "RESP and HTTP without TLS",
+            (Port::Memcache, true) => "memcache over TLS",
+            (Port::Memcache, false) => "memcache without TLS",
+        }
+    }
+}
+
+impl fmt::Display for Endpoint {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Tcp(address) => address.fmt(f),
+            Self::Unix(path) => path.display().fmt(f),
+        }
+    }
+}

@@ -49,6 +49,7 @@ def run_larder(binary: Path, scratch: Path, cpu: int, io: str) -> Iterator[Larde
     resp_port, console_port = free_ports(2)
     settings = {
         "listen.resp": f"{HOST}:{resp_port}",
+        "listen.memcache": "off",
         "listen.console": f"{HOST}:{console_port}",
         "listen.memcache": "off",
         "dataplane.workers": 1,

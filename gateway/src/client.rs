@@ -66,9 +66,11 @@ impl Client {
     pub fn detach(self) -> io::Result<Detached> {
         match self {
             Self::Tls(client) => client.detach(),
-            Self::Plain { socket, .. } => {
-                Ok(Detached { socket: socket.into_std()?.into(), tls: None, ciphertext: Vec::new() })
-            }
+            Self::Plain { socket, .. } => Ok(Detached {
+                socket: socket.into_std()?.into(),
+                tls: None,
+                ciphertext: Vec::new(),
+            }),
         }
     }
 

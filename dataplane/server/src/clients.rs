@@ -72,6 +72,11 @@ pub struct Activity {
     pub protocol: u8,
 }
 
+impl Activity {
+    /// Of a connection that does not speak RESP.
+    pub const FOREIGN: Self = Self { command: u16::MAX, db: 0, protocol: 0 };
+}
+
 impl Client {
     pub fn new(
         id: ConnectionId,

@@ -3,8 +3,7 @@
 use std::os::unix::net::UnixStream;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use larder_engine::internal::{Db, Local};
 use larder_link::channel::{self, Peers, blocking};
@@ -15,13 +14,13 @@ use larder_link::stored::{self, StoredError};
 use parking_lot::Mutex;
 
 use crate::directory::UnknownChoice;
+use crate::flush;
 use crate::mailbox::News;
 use crate::shared::Shared;
 use crate::tenant::Tenant;
 
-/// How long a flush waits for the tenant's gate, and how often it tries.
+/// How long a flush waits for the tenant's gate.
 const GATE_PATIENCE: Duration = Duration::from_secs(4);
-const GATE_PAUSE: Duration = Duration::from_micros(100);
 
 pub struct Control {
     shared: Arc<Shared>,
@@ -109,25 +108,8 @@ impl Control {
     }
 
     fn flush(&self, tenant: &Tenant) -> Result<(), ControlError> {
-        let local = &mut *self.local.lock();
-        let deadline = Instant::now() + GATE_PATIENCE;
-        let mut gate = None;
-        while Instant::now() < deadline {
-            if let Some(mut access) = local.enter(&tenant.cache, gate.as_ref()) {
-                let closed = gate.take().or_else(|| access.close_gate());
-                if let Some(exclusive) = &closed
-                    && access.is_alone()
-                {
-                    for db in Db::all() {
-                        access.flush(db, exclusive);
-                    }
-                    return Ok(());
-                }
-                gate = closed;
-            }
-            thread::sleep(GATE_PAUSE);
-        }
-        Err(ControlError::Busy)
+        let flushed = flush::blocking(&mut self.local.lock(), tenant, Db::all(), GATE_PATIENCE);
+        if flushed { Ok(()) } else { Err(ControlError::Busy) }
     }
 }
 

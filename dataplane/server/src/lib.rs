@@ -6,21 +6,28 @@
 
 #![forbid(unsafe_code)]
 
+mod any_session;
 mod budget;
 mod clients;
 mod connection;
 mod control;
 mod cpus;
 mod directory;
+mod flush;
 mod handoff;
+mod http;
+mod job;
 mod logins;
 mod mailbox;
+mod memcache;
 mod output;
 mod refusal;
+mod replies;
 mod resp;
 mod run;
 mod session;
 mod shared;
+mod staging;
 mod tenant;
 mod threads;
 mod tls;

@@ -66,6 +66,7 @@ pub fn run(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
         loop {
             thread::sleep(TICK);
             ticked.announce(News::Review);
+            ticked.server.delayed_flushes.run_due(&ticked.directory);
         }
     })?;
     let (listener, served) = (listen(folder.dataplane_handoff())?, Arc::clone(&shared));
@@ -95,6 +96,7 @@ pub(crate) fn share(
         run_id: (rand::random::<[u8; 20]>().map(|byte| format!("{byte:02x}"))).concat(),
         driver,
         started: Instant::now(),
+        delayed_flushes: Default::default(),
     };
     let (open_files, _) = getrlimit(Resource::RLIMIT_NOFILE).map_err(io::Error::from)?;
     let connections = usize::try_from(open_files)

@@ -9,9 +9,11 @@ use std::time::{Duration, Instant};
 use larder_engine::internal::Local;
 use larder_link::handoff::{Grant, Secret};
 use larder_link::settings::Settings;
+use larder_protocol::resp::login::Credentials;
 
 use crate::budget::Budget;
 use crate::clients::Client;
+use crate::flush::DelayedFlushes;
 use crate::output::Output;
 use crate::tenant::Tenant;
 
@@ -89,6 +91,12 @@ pub enum Stop {
     Close(Option<String>),
 }
 
+impl Stop {
+    pub fn login(Credentials { user, secret }: Credentials<'_>) -> Self {
+        Self::Login(Box::new(Login { user: user.map(<[u8]>::to_vec), secret: secret.into() }))
+    }
+}
+
 /// What a client logs in with.
 #[derive(Debug)]
 pub struct Login {
@@ -106,6 +114,7 @@ pub struct Server {
     /// The name of the I/O driver in use.
     pub driver: &'static str,
     pub started: Instant,
+    pub delayed_flushes: DelayedFlushes,
 }
 
 impl Server {

@@ -8,6 +8,7 @@ use larder_engine::internal as engine;
 use larder_link::handoff::Grant;
 use larder_link::ids::{TenantId, UnixMillis};
 use larder_link::state::DataplaneTenant;
+use larder_protocol::refusal::{self, Cause};
 use parking_lot::RwLock;
 
 use crate::clients::Clients;
@@ -24,6 +25,37 @@ pub struct Tenant {
     /// A copy of the desired value that every write reads. Zero is none.
     default_ttl_millis: AtomicU64,
     meters: Box<[Meter]>,
+    /// By [`Blame`].
+    errors: [AtomicU64; Blame::ALL.len()],
+}
+
+/// Whose fault a refused request was.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Blame {
+    /// It was malformed, past a limit, or for the wrong kind of value.
+    Client,
+    /// Its login was wrong, or does not allow it.
+    Denied,
+    Quota,
+    Server,
+}
+
+impl Blame {
+    pub const ALL: [(Self, &str); 4] = [
+        (Self::Client, "client"),
+        (Self::Denied, "denied"),
+        (Self::Quota, "quota"),
+        (Self::Server, "server"),
+    ];
+
+    /// Of a refusal that is worded as a RESP error.
+    pub fn of_refusal(error: &str) -> Self {
+        match refusal::read(error).0 {
+            Cause::Login => Self::Denied,
+            Cause::Client => Self::Client,
+            Cause::Unavailable => Self::Server,
+        }
+    }
 }
 
 /// A tenant's counters over all workers, since the dataplane started.
@@ -45,6 +77,7 @@ impl Tenant {
             desired: RwLock::new(Arc::new(desired)),
             deleted: AtomicBool::new(false),
             meters: (0..workers).map(|_| Meter::default()).collect(),
+            errors: Default::default(),
         }
     }
 
@@ -73,7 +106,7 @@ impl Tenant {
             Err(Refusal::Disabled)
         } else if grant.expires.is_some_and(|expires| expires <= now) {
             Err(Refusal::Expired)
-        } else if desired.tokens.binary_search(&grant.token).is_err() {
+        } else if grant.token.is_some_and(|token| desired.tokens.binary_search(&token).is_err()) {
             Err(Refusal::Revoked)
         } else {
             Ok(())
@@ -84,6 +117,26 @@ impl Tenant {
     #[inline]
     pub fn default_ttl_millis(&self) -> Option<u64> {
         Some(self.default_ttl_millis.load(Relaxed)).filter(|&millis| millis != 0)
+    }
+
+    /// When an item expires that is stored at `now` without a TTL.
+    #[inline]
+    pub fn default_expiry(&self, now: u64) -> Option<u64> {
+        self.default_ttl_millis().map(|ttl| now.saturating_add(ttl))
+    }
+
+    /// The most bytes that it may hold, in a cache of `whole`.
+    pub fn memory_limit(&self, whole: u64) -> u64 {
+        self.desired().memory_limit.map_or(whole, |limit| limit.min(whole))
+    }
+
+    #[cold]
+    pub fn count_error(&self, blame: Blame) {
+        self.errors[blame as usize].fetch_add(1, Relaxed);
+    }
+
+    pub fn errors(&self, blame: Blame) -> u64 {
+        self.errors[blame as usize].load(Relaxed)
     }
 
     /// The counters that one worker, and no other thread, adds to.

@@ -17,8 +17,10 @@ pub async fn log_in(desk: &mut Desk<'_>, input: &mut Input) -> io::Result<Outcom
         let mut reply = Vec::new();
         let (head, len) = match parser.parse(input.rest(), gateway.limits.max_login_command) {
             Ok(Parsed::Head { head, len }) => (head, len),
-            Ok(Parsed::Incomplete) if input.receive(desk.client).await? => continue,
-            Ok(Parsed::Incomplete) => return Ok(Outcome::Closing(reply)),
+            Ok(Parsed::Incomplete) => match input.receive(desk.client).await? {
+                true => continue,
+                false => return Ok(Outcome::Closing(reply)),
+            },
             Err(problem) => {
                 Response::from(problem).write(&mut reply, Manner::LAST);
                 return Ok(Outcome::Closing(reply));

@@ -17,20 +17,17 @@ pub async fn log_in(
     let mut parser = Parser::new(framing);
 
     while desk.has_attempts_left() {
-        let (mut reply, before) = (Vec::new(), parser);
+        let mut reply = Vec::new();
         let (request, len) = match parser.parse(input.rest(), &limits) {
             Ok(Parsed::Request { request, len }) => (request, len),
             Ok(Parsed::Skipped { len }) => {
                 input.consume(len);
                 continue;
             }
-            Ok(Parsed::Incomplete { .. }) => {
-                parser = before;
-                if input.receive(desk.client).await? {
-                    continue;
-                }
-                return Ok(Outcome::Closing(reply));
-            }
+            Ok(Parsed::Incomplete { .. }) => match input.receive(desk.client).await? {
+                true => continue,
+                false => return Ok(Outcome::Closing(reply)),
+            },
             Err(cause) => {
                 framing.farewell(&mut reply, &format!("ERR {cause}"));
                 return Ok(Outcome::Closing(reply));

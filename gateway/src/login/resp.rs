@@ -33,8 +33,10 @@ pub async fn log_in(desk: &mut Desk<'_>, input: &mut Input) -> io::Result<Outcom
                 input.consume(len);
                 continue;
             }
-            Ok(Parsed::Incomplete { .. }) if input.receive(desk.client).await? => continue,
-            Ok(Parsed::Incomplete { .. }) => return Ok(Outcome::Closing(Vec::new())),
+            Ok(Parsed::Incomplete { .. }) => match input.receive(desk.client).await? {
+                true => continue,
+                false => return Ok(Outcome::Closing(Vec::new())),
+            },
             Err(cause) => {
                 let reply = error(format_args!("ERR {cause} (before login)"));
                 return Ok(Outcome::Closing(reply));

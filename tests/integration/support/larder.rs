@@ -20,6 +20,7 @@ pub struct Larder {
     pub dir: PathBuf,
     settings: Vec<String>,
     resp: Port,
+    memcache: Port,
     console: Port,
     supervisor: Option<Process>,
     scratch: TempDir,
@@ -41,9 +42,10 @@ impl Larder {
     /// Chooses the folder, ports and settings, and starts nothing.
     pub fn prepare(settings: &[&str]) -> Self {
         let scratch = TempDir::new().unwrap();
-        let (resp, console) = (Port::reserve(), Port::reserve());
+        let [resp, memcache, console] = [(); 3].map(|()| Port::reserve());
         let suite = [
             &format!("listen.resp={}", resp.address),
+            &format!("listen.memcache={}", memcache.address),
             &format!("listen.console={}", console.address),
             "cache.memory=256MiB",
             "dataplane.workers=2",
@@ -53,6 +55,7 @@ impl Larder {
             dir: scratch.path().join("state"),
             settings: suite.iter().chain(settings).map(|pair| pair.to_string()).collect(),
             resp,
+            memcache,
             console,
             supervisor: None,
             scratch,
@@ -101,6 +104,10 @@ impl Larder {
 
     pub fn resp_address(&self) -> SocketAddr {
         self.resp.address
+    }
+
+    pub fn memcache_address(&self) -> SocketAddr {
+        self.memcache.address
     }
 
     pub fn console_address(&self) -> SocketAddr {

@@ -21,8 +21,8 @@ use larder_io::{Driver, SocketId};
 use larder_link::handoff::{Grant, Handoff};
 use larder_link::ids::UnixMillis;
 
+use crate::any_session::AnySession;
 use crate::clients::Client;
-use crate::resp::RespSession;
 use crate::tenant::Tenant;
 use crate::tls;
 use crate::worker::{Context, LaneId};
@@ -36,7 +36,7 @@ use wire::Wire;
 pub struct Connection {
     wire: Wire,
     inbox: Inbox,
-    session: RespSession,
+    session: AnySession,
     wait: Wait,
     /// When bytes last moved, or the connection last had a turn.
     progress: Instant,
@@ -170,10 +170,10 @@ fn introduce<D>(
     socket: SocketId,
     handoff: &mut Handoff,
     cx: &Context<D>,
-) -> Result<(Wire, Client, RespSession), tls::Error> {
+) -> Result<(Wire, Client, AnySession), tls::Error> {
     let wire = Wire::new(socket, handoff.tls.as_ref())?;
     let (peer, local) = (mem::take(&mut handoff.peer), mem::take(&mut handoff.local));
     let client = Client::new(handoff.connection, peer, local, cx.address(socket), cx.now);
-    let session = RespSession::new(handoff.greeting.clone());
+    let session = AnySession::new(handoff.greeting.clone());
     Ok((wire, client, session))
 }

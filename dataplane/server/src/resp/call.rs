@@ -16,10 +16,9 @@ use super::{Error, Outcome};
 use crate::budget::Budget;
 use crate::clients::Client;
 use crate::session::Server;
+pub use crate::staging::COPY_STEP;
+use crate::staging::Step;
 use crate::tenant::Tenant;
-
-/// The most bytes that are copied without a chance to pause.
-pub const COPY_STEP: usize = 32 << 10;
 
 /// One step of one command.
 ///
@@ -57,8 +56,7 @@ impl Caller<'_> {
     }
 
     pub fn memory_limit(&self) -> u64 {
-        let whole = self.server.settings.cache.memory;
-        self.tenant.desired().memory_limit.map_or(whole, |limit| limit.min(whole))
+        self.tenant.memory_limit(self.server.settings.cache.memory)
     }
 }
 
@@ -75,8 +73,7 @@ impl<'a> Call<'a> {
     /// What an item gets that is stored without a TTL.
     #[inline]
     pub fn default_meta(&self) -> Meta {
-        let ttl = self.caller.tenant.default_ttl_millis();
-        Meta { expires: ttl.map(|ttl| self.cache.now().saturating_add(ttl)), ..Meta::default() }
+        Meta { expires: self.caller.tenant.default_expiry(self.cache.now()), ..Meta::default() }
     }
 
     /// What an item gets whose value is edited, or made by an edit.
@@ -169,6 +166,22 @@ impl<'a> Call<'a> {
                 call.pause()?;
             }
         })
+    }
+}
+
+impl Step for Call<'_> {
+    type Halt = super::Halt;
+
+    fn cache(&self) -> &Access<'_> {
+        self.cache
+    }
+
+    fn budget(&mut self) -> &mut Budget {
+        self.budget
+    }
+
+    fn pause(&self) -> Outcome {
+        Call::pause(self)
     }
 }
 

@@ -3,6 +3,8 @@
 use larder_protocol::resp::Args;
 use larder_protocol::resp::login::{LoginError, NOAUTH, NOAUTH_HELLO};
 
+use crate::tenant::Blame;
+
 /// How much of a client's text an error repeats.
 const MAX_QUOTED_LEN: usize = 128;
 
@@ -63,6 +65,15 @@ pub enum Error {
 }
 
 impl Error {
+    pub fn blame(&self) -> Blame {
+        match self {
+            Self::LoggedOut | Self::HelloLoggedOut | Self::ReadOnly(_) => Blame::Denied,
+            Self::LoginRefused(error) => Blame::of_refusal(error),
+            Self::Full | Self::TooLarge(_) => Blame::Quota,
+            _ => Blame::Client,
+        }
+    }
+
     pub fn unknown_command(name: &[u8], args: Args<'_>) -> Self {
         let mut shown = Vec::new();
         for arg in args.iter() {

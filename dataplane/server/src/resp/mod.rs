@@ -16,14 +16,13 @@ mod error;
 mod long_double;
 mod parse;
 mod pattern;
-mod replies;
 mod runner;
 mod session;
-mod staging;
 mod state;
 mod step;
 mod table;
 
+use crate::{replies, staging};
 use call::Call;
 use error::Error;
 pub use session::{RespSession, Scratch};

@@ -14,6 +14,7 @@ use super::{Call, Halt, Outcome};
 use crate::budget::{Budget, Work};
 use crate::output::Output;
 use crate::session::Stop;
+use crate::tenant::Blame;
 
 /// About what one step of freeing costs.
 const TIDY_STEP: Work = 50_000;
@@ -67,6 +68,7 @@ impl Runner<'_> {
     /// Answers a request that reaches no handler.
     #[cold]
     pub fn refuse(&mut self, error: impl Display) {
+        self.caller.tenant.count_error(Blame::Client);
         let state = &self.conversation.state;
         if state.reply_mode == ReplyMode::On {
             Reply::new(self.output.buffer(), state.version).error(error);

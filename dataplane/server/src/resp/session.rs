@@ -30,7 +30,8 @@ pub struct RespSession {
 #[derive(Default)]
 pub struct Scratch {
     batch: Batch,
-    buffer: Vec<u8>,
+    /// For putting a short value together, in any protocol.
+    pub buffer: Vec<u8>,
 }
 
 impl RespSession {

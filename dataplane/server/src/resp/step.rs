@@ -164,6 +164,7 @@ impl Call<'_> {
             Halt::Write(WriteError::TooLarge) => Error::TooLarge(self.caller.memory_limit()),
             other => return Err(other),
         };
+        self.caller.tenant.count_error(error.blame());
         self.reply().error(error);
         Ok(())
     }

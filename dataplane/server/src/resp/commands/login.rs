@@ -44,6 +44,7 @@ pub fn greet(greeting: Greeting, state: &mut State, client: &Client, output: &mu
             client.labels().name = name.into();
             describe_server(Reply::new(output.buffer(), state.version), client);
         }
+        Greeting::None(_) | Greeting::Http { .. } | Greeting::Memcache { .. } => {}
     }
 }
 
@@ -97,6 +98,8 @@ fn log_in(call: &mut Call, Credentials { user, secret }: Credentials<'_>) -> Out
         call.state.logged_out = false;
         return Ok(());
     };
+    // What is pipelined behind the login was not meant for `listen.plain_tenant`.
+    call.state.logged_out |= call.caller.grant.token.is_none();
     // A gateway that is down is not the client's fault.
     call.state.failed_logins += u32::from(refusal.starts_with("WRONGPASS"));
     if call.state.failed_logins < limits.login_attempts {

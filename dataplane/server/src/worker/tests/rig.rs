@@ -58,7 +58,7 @@ impl<D: Driver> Rig<D> {
         let Session { client, state, .. } = sessions().next().unwrap();
         let grant = Grant {
             tenant,
-            token: TOKEN,
+            token: Some(TOKEN),
             scope: Scope::ReadWrite,
             expires: None,
             revision: Revision(1),

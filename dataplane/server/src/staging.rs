@@ -1,9 +1,21 @@
 //! Copies a long value into the engine's memory a slice at a time, before it is stored.
 
-use larder_engine::internal::{Blob, BlobBuilder, Value};
+use larder_engine::internal::{Access, Blob, BlobBuilder, Value, WriteError};
 
-use super::call::COPY_STEP;
-use super::{Call, Halt};
+use crate::budget::Budget;
+
+/// The most bytes that are copied without a chance to pause.
+pub const COPY_STEP: usize = 32 << 10;
+
+/// A step of a command, in any protocol.
+pub trait Step {
+    type Halt: From<WriteError>;
+
+    fn cache(&self) -> &Access<'_>;
+    fn budget(&mut self) -> &mut Budget;
+    /// Ends the step if it is time to.
+    fn pause(&self) -> Result<(), Self::Halt>;
+}
 
 /// A stretch of the value.
 #[derive(Clone, Copy)]
@@ -30,16 +42,24 @@ pub struct Staging {
 
 impl Staging {
     /// `bytes` in a form that the engine stores in one short step.
-    pub fn value<'a>(&'a mut self, call: &mut Call, bytes: &'a [u8]) -> Result<Value<'a>, Halt> {
+    pub fn value<'a, S: Step>(
+        &'a mut self,
+        call: &mut S,
+        bytes: &'a [u8],
+    ) -> Result<Value<'a>, S::Halt> {
         if bytes.len() <= COPY_STEP {
-            call.budget.charge_bytes(bytes.len());
+            call.budget().charge_bytes(bytes.len());
             return Ok(Value::Bytes(bytes));
         }
         self.join(call, &[Piece::Bytes(bytes)])
     }
 
     /// The pieces, one after another. Together they are longer than [`COPY_STEP`].
-    pub fn join(&mut self, call: &mut Call, pieces: &[Piece<'_>]) -> Result<Value<'_>, Halt> {
+    pub fn join<S: Step>(
+        &mut self,
+        call: &mut S,
+        pieces: &[Piece<'_>],
+    ) -> Result<Value<'_>, S::Halt> {
         let blob = match self.blob.take() {
             Some(blob) => blob,
             None => self.build(call, pieces)?,
@@ -47,11 +67,11 @@ impl Staging {
         Ok(Value::Blob(self.blob.insert(blob)))
     }
 
-    fn build(&mut self, call: &mut Call, pieces: &[Piece<'_>]) -> Result<Blob, Halt> {
+    fn build<S: Step>(&mut self, call: &mut S, pieces: &[Piece<'_>]) -> Result<Blob, S::Halt> {
         let total = pieces.iter().map(Piece::len).sum();
         let mut builder = match self.builder.take() {
             Some(builder) => builder,
-            None => call.cache.new_blob(total)?,
+            None => call.cache().new_blob(total)?,
         };
         let mut start = 0;
         for piece in pieces {
@@ -66,7 +86,7 @@ impl Staging {
                     Piece::Bytes(bytes) => builder.extend(&bytes[from..][..len]),
                     Piece::Zeros(_) => builder.extend_zeros(len),
                 }
-                call.budget.charge_bytes(len);
+                call.budget().charge_bytes(len);
             }
             start += piece.len();
         }

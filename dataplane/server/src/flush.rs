@@ -1,0 +1,71 @@
+//! Flushes that no connection waits for: the console's, and memcache's delayed ones.
+
+use std::collections::HashMap;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use larder_engine::internal::{Db, Local};
+use larder_link::ids::{TenantId, UnixMillis};
+use parking_lot::Mutex;
+
+use crate::directory::Directory;
+use crate::tenant::Tenant;
+
+const GATE_PAUSE: Duration = Duration::from_micros(100);
+/// How long one tick's delayed flushes wait for their gates, all together.
+const TICK_PATIENCE: Duration = Duration::from_millis(50);
+
+/// Empties `databases` at one instant. False if the tenant's gate was not had within `patience`.
+pub fn blocking(
+    local: &mut Local,
+    tenant: &Tenant,
+    databases: impl IntoIterator<Item = Db>,
+    patience: Duration,
+) -> bool {
+    let deadline = Instant::now() + patience;
+    let mut gate = None;
+    loop {
+        if let Some(mut access) = local.enter(&tenant.cache, gate.as_ref()) {
+            let closed = gate.take().or_else(|| access.close_gate());
+            if let Some(exclusive) = &closed
+                && access.is_alone()
+            {
+                databases.into_iter().for_each(|db| access.flush(db, exclusive));
+                return true;
+            }
+            gate = closed;
+        }
+        if Instant::now() >= deadline {
+            return false;
+        }
+        thread::sleep(GATE_PAUSE);
+    }
+}
+
+/// When each tenant's database 0 is to be emptied, in Unix milliseconds.
+#[derive(Debug, Default)]
+pub struct DelayedFlushes(Mutex<HashMap<TenantId, u64>>);
+
+impl DelayedFlushes {
+    /// Takes the place of the tenant's earlier one, as in memcached.
+    pub fn set(&self, tenant: TenantId, at: Option<u64>) {
+        match at {
+            Some(at) => self.0.lock().insert(tenant, at),
+            None => self.0.lock().remove(&tenant),
+        };
+    }
+
+    /// One that cannot be done now stays for the next call.
+    pub fn run_due(&self, directory: &Directory) {
+        let (now, began) = (UnixMillis::now().0, Instant::now());
+        let due: Vec<_> = self.0.lock().extract_if(|_, at| *at <= now).collect();
+        for (id, at) in due {
+            let patience = TICK_PATIENCE.saturating_sub(began.elapsed());
+            if let Some(tenant) = directory.tenant(id)
+                && !blocking(&mut directory.engine.local(), &tenant, [Db::default()], patience)
+            {
+                self.0.lock().entry(id).or_insert(at);
+            }
+        }
+    }
+}

@@ -1,0 +1,118 @@
+//! Deleting and counting, and the steps that all changes share.
+
+use larder_engine::internal::{Entry, Key, Meta, Value};
+use larder_protocol::memcache::{Answer, Direction, Expiry, Fault, Item, Request, parse_counter};
+
+use super::stamp::Stamp;
+use super::{Outcome, answer};
+use crate::job::{Halt, Job};
+
+pub fn delete(job: &mut Job, request: &Request, key: &Key) -> Outcome {
+    while let Some(entry) = job.cache.peek(key) {
+        if has_changed(request, entry) {
+            return answer(job, request, Answer::Changed);
+        }
+        let done = if request.invalidate && entry.bytes().is_some() {
+            let cas = Stamp { stale: true, ..Stamp::fresh(job.tenant) }.word();
+            amend(job, key, entry, Meta { cas, ..touched(job, request, entry.meta()) })?
+        } else {
+            job.cache.remove_if(key, entry)
+        };
+        if done {
+            return answer(job, request, Answer::Done(0));
+        }
+    }
+    answer(job, request, Answer::Missing)
+}
+
+pub fn count(job: &mut Job, request: &Request, key: &Key, direction: Direction) -> Outcome {
+    loop {
+        let found = job.cache.touch(key);
+        let (number, meta) = match found {
+            Some(entry) if has_changed(request, entry) => {
+                return answer(job, request, Answer::Changed);
+            }
+            Some(entry) => {
+                let Some(old) = entry.bytes().and_then(parse_counter) else {
+                    return answer(job, request, Answer::Fault(Fault::NotANumber));
+                };
+                let number = match direction {
+                    Direction::Up => old.wrapping_add(request.delta),
+                    Direction::Down => old.saturating_sub(request.delta),
+                };
+                (number, touched(job, request, entry.meta()))
+            }
+            None if request.vivify.is_some() => {
+                let expires = new_expiry(job, request.expiry.or(request.vivify));
+                (request.initial, Meta { expires, ..Meta::default() })
+            }
+            None => return answer(job, request, Answer::Missing),
+        };
+        let mut digits = itoa::Buffer::new();
+        let text = digits.format(number).as_bytes();
+        let meta = Meta { cas: new_cas(job, request), ..meta };
+        if swap(job, key, found, Value::Bytes(text), meta)? {
+            let item = describe(job, text.len(), meta);
+            return answer(job, request, Answer::Counted(number, item));
+        }
+    }
+}
+
+/// Whether the request names a CAS value, and the item does not have it.
+pub fn has_changed(request: &Request, entry: Entry) -> bool {
+    request.cas.is_some_and(|cas| !Stamp::of(entry.meta().cas).matches(cas))
+}
+
+/// For a new value. It gets one at once if its client uses them, which saves a copy later.
+#[inline]
+pub fn new_cas(job: &Job, request: &Request) -> u64 {
+    if request.wants_cas || request.cas.is_some() { Stamp::fresh(job.tenant).word() } else { 0 }
+}
+
+/// When a new item expires.
+#[inline]
+pub fn new_expiry(job: &Job, expiry: Option<Expiry>) -> Option<u64> {
+    let now = job.cache.now();
+    expiry.and_then(|expiry| expiry.deadline(now)).or_else(|| job.tenant.default_expiry(now))
+}
+
+fn touched(job: &Job, request: &Request, meta: Meta) -> Meta {
+    let expires = request.expiry.map_or(meta.expires, |expiry| expiry.deadline(job.cache.now()));
+    Meta { expires, ..meta }
+}
+
+#[inline]
+pub fn has_expired(job: &Job, meta: Meta) -> bool {
+    meta.expires.is_some_and(|at| at <= job.cache.now())
+}
+
+/// Puts an item in the place of `old`. False if the key no longer holds that.
+pub fn swap(
+    job: &Job,
+    key: &Key,
+    old: Option<Entry>,
+    new: Value,
+    meta: Meta,
+) -> Result<bool, Halt> {
+    if has_expired(job, meta) {
+        return Ok(old.is_none_or(|old| job.cache.remove_if(key, old)));
+    }
+    Ok(job.cache.replace(key, old, new, meta)?)
+}
+
+/// The same, with the value kept.
+pub fn amend(job: &mut Job, key: &Key, old: Entry, meta: Meta) -> Result<bool, Halt> {
+    if has_expired(job, meta) {
+        return Ok(job.cache.remove_if(key, old));
+    }
+    if let Value::Bytes(copied) = old.value() {
+        job.budget.charge_bytes(copied.len());
+    }
+    Ok(job.cache.set_meta(key, old, meta)?)
+}
+
+#[inline]
+pub fn describe(job: &Job, len: usize, meta: Meta) -> Item {
+    let ttl = meta.expires.map(|at| at.saturating_sub(job.cache.now()).div_ceil(1000));
+    Item { len, flags: meta.flags, cas: Stamp::of(meta.cas).cas, ttl, ..Item::default() }
+}

@@ -1,0 +1,39 @@
+//! Serves memcached's protocols.
+//!
+//! The [`MemcacheSession`] parses a [`batch`] of requests ahead. Each goes to [`read`], [`store`] or
+//! [`change`], whatever its dialect. One that is suspended starts again, with what it has staged.
+
+mod batch;
+mod change;
+mod login;
+mod read;
+mod session;
+mod stamp;
+mod state;
+mod stats;
+mod store;
+
+use larder_protocol::memcache::{Answer, Fault, Request};
+
+use crate::job::{Halt, Job};
+use crate::tenant::Blame;
+pub use session::MemcacheSession;
+
+/// `Ok` when the request is answered.
+type Outcome = Result<(), Halt>;
+
+#[inline]
+fn answer(job: &mut Job, request: &Request, answer: Answer) -> Outcome {
+    let blame = match answer {
+        Answer::Fault(Fault::ReadOnly | Fault::NotLoggedIn) => Some(Blame::Denied),
+        Answer::Fault(Fault::OutOfMemory) => Some(Blame::Quota),
+        Answer::Fault(_) => Some(Blame::Client),
+        Answer::Refused(error) => Some(Blame::of_refusal(error)),
+        _ => None,
+    };
+    if let Some(blame) = blame.filter(|_| request.is_last) {
+        job.tenant.count_error(blame);
+    }
+    request.reply(job.replies.buffer(), answer);
+    Ok(())
+}

@@ -69,6 +69,11 @@ impl Session for AnySession {
         }
     }
 
+    #[inline]
+    fn has_news(&self) -> bool {
+        matches!(self, Self::Resp(session) if session.has_news())
+    }
+
     fn farewell(&mut self, error: &str, output: &mut Output) {
         match self {
             Self::Resp(session) => session.farewell(error, output),

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Bound;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::time::{Duration, Instant};
 
 use larder_link::ids::ConnectionId;
@@ -52,6 +52,8 @@ pub struct Client {
     /// ```
     activity: AtomicU64,
     labels: Mutex<Labels>,
+    /// To channels, and to patterns.
+    subscriptions: [AtomicUsize; 2],
     killed: AtomicBool,
     address: Address,
 }
@@ -92,6 +94,7 @@ impl Client {
             since: now,
             activity: AtomicU64::new(0),
             labels: Mutex::default(),
+            subscriptions: Default::default(),
             killed: AtomicBool::new(false),
             address,
         }
@@ -127,13 +130,31 @@ impl Client {
         self.labels.lock()
     }
 
+    pub fn subscriptions(&self) -> [usize; 2] {
+        self.subscriptions.each_ref().map(|count| count.load(Relaxed))
+    }
+
+    pub fn set_subscriptions(&self, counts: [usize; 2]) {
+        self.subscriptions.iter().zip(counts).for_each(|(count, new)| count.store(new, Relaxed));
+    }
+
+    /// Has the connection's worker ask its session for news.
+    pub fn wake(&self) {
+        self.address.post(Mail::Wake);
+    }
+
     /// Has the connection's worker close it. False if that was asked before.
     ///
     /// The caller's own connection ends after its turn, with the replies written so far.
     pub fn kill(&self) -> bool {
+        self.dismiss(Mail::Kill)
+    }
+
+    /// The same, for the reason that `mail` gives.
+    pub fn dismiss(&self, mail: Mail) -> bool {
         let first = !self.killed.swap(true, Relaxed);
         if first {
-            self.address.post(Mail::Kill);
+            self.address.post(mail);
         }
         first
     }

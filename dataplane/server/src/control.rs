@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use larder_engine::internal::{Db, Local};
 use larder_link::channel::{self, Peers, blocking};
-use larder_link::control::{DataplaneReply, DataplaneRequest, Status, TenantStats};
+use larder_link::control::{DataplaneReply, DataplaneRequest, Status};
 use larder_link::ids::TenantId;
 use larder_link::state::DataplaneState;
 use larder_link::stored::{self, StoredError};
@@ -76,7 +76,7 @@ impl Control {
                 DataplaneReply::Status(self.status())
             }
             DataplaneRequest::Status => DataplaneReply::Status(self.status()),
-            DataplaneRequest::Stats(id) => DataplaneReply::Stats(stats(&*self.tenant(id)?)),
+            DataplaneRequest::Stats(id) => DataplaneReply::Stats(self.tenant(id)?.stats()),
             DataplaneRequest::Flush(id) => {
                 self.flush(&*self.tenant(id)?)?;
                 DataplaneReply::Flushed
@@ -110,22 +110,5 @@ impl Control {
     fn flush(&self, tenant: &Tenant) -> Result<(), ControlError> {
         let flushed = flush::blocking(&mut self.local.lock(), tenant, Db::all(), GATE_PATIENCE);
         if flushed { Ok(()) } else { Err(ControlError::Busy) }
-    }
-}
-
-fn stats(tenant: &Tenant) -> TenantStats {
-    let cache = tenant.cache.stats();
-    TenantStats {
-        items: cache.items,
-        memory_bytes: cache.memory_bytes,
-        hits: cache.hits,
-        misses: cache.misses,
-        evictions: cache.evictions,
-        expirations: cache.expirations,
-        commands: tenant.totals().commands,
-        connections: tenant.clients.count() as u64,
-        // There is no disk tier to fill, and no rate to exceed.
-        disk_bytes: 0,
-        throttled: 0,
     }
 }

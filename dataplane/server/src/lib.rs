@@ -20,6 +20,8 @@ mod job;
 mod logins;
 mod mailbox;
 mod memcache;
+mod messages;
+mod monitor;
 mod output;
 mod refusal;
 mod replies;

@@ -42,6 +42,10 @@ pub enum News {
 /// Something for one connection.
 pub enum Mail {
     Kill,
+    /// Its session has news.
+    Wake,
+    /// It has fallen too far behind its messages.
+    Backlog,
     /// The gateway's answer to the question put at `asked`. An error is the text to send.
     Login {
         asked: Instant,

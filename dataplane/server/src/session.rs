@@ -4,6 +4,7 @@
 //! allows, and says in [`Served`] how far it came and why it stopped. It never blocks: what has to
 //! wait is kept in the session, and goes on in a later turn.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use larder_engine::internal::Local;
@@ -40,6 +41,12 @@ pub trait Session {
     /// of the turn, it begins no further command.
     fn holds_gate(&self) -> bool;
 
+    /// Whether it has something to send that no request asks for. It then gets a turn, perhaps
+    /// with no input. Whoever brings the news calls [`Client::wake`].
+    fn has_news(&self) -> bool {
+        false
+    }
+
     /// Tells the client why the server is ending the connection, unless a reply is half written.
     /// `error` starts with a RESP error code. Nothing is called after this.
     fn farewell(&mut self, error: &str, output: &mut Output);
@@ -53,7 +60,7 @@ pub struct Turn<'a> {
     /// The login in force, with its scope.
     pub grant: &'a Grant,
     /// This connection, as its tenant sees it.
-    pub client: &'a Client,
+    pub client: &'a Arc<Client>,
     pub server: &'a Server,
     /// Where replies go. It may hold earlier replies of this connection: only append.
     pub output: &'a mut Output,

@@ -5,6 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use larder_engine::internal as engine;
+use larder_link::control::TenantStats;
 use larder_link::handoff::Grant;
 use larder_link::ids::{TenantId, UnixMillis};
 use larder_link::state::DataplaneTenant;
@@ -12,6 +13,8 @@ use larder_protocol::refusal::{self, Cause};
 use parking_lot::RwLock;
 
 use crate::clients::Clients;
+use crate::messages::Broker;
+use crate::monitor::Monitor;
 use crate::refusal::Refusal;
 
 pub struct Tenant {
@@ -19,6 +22,8 @@ pub struct Tenant {
     /// Its keys.
     pub cache: engine::Tenant,
     pub clients: Clients,
+    pub broker: Arc<Broker>,
+    pub monitor: Monitor,
     /// Replaced at every change, and only then. Its tokens are sorted.
     desired: RwLock<Arc<DataplaneTenant>>,
     deleted: AtomicBool,
@@ -73,6 +78,8 @@ impl Tenant {
             id: desired.id,
             cache,
             clients: Clients::default(),
+            broker: Arc::default(),
+            monitor: Monitor::default(),
             default_ttl_millis: AtomicU64::new(default_ttl_millis(&desired)),
             desired: RwLock::new(Arc::new(desired)),
             deleted: AtomicBool::new(false),
@@ -143,6 +150,24 @@ impl Tenant {
     #[inline]
     pub fn meter(&self, worker: usize) -> &Meter {
         &self.meters[worker]
+    }
+
+    /// What the console and `STATS` show.
+    pub fn stats(&self) -> TenantStats {
+        let cache = self.cache.stats();
+        TenantStats {
+            items: cache.items,
+            memory_bytes: cache.memory_bytes,
+            hits: cache.hits,
+            misses: cache.misses,
+            evictions: cache.evictions,
+            expirations: cache.expirations,
+            commands: self.totals().commands,
+            connections: self.clients.count() as u64,
+            // There is no disk tier to fill, and no rate to exceed.
+            disk_bytes: 0,
+            throttled: 0,
+        }
     }
 
     /// Turns that are still going on are not in it.

@@ -11,7 +11,9 @@ mod twins;
 
 mod connection;
 mod keys;
+mod messages;
 mod strings;
+mod tenant;
 
 use std::{env, thread};
 

@@ -140,6 +140,9 @@ settings! {
         /// command, with replies that it does not read, or with a command that cannot go on.
         /// An idle one stays open.
         stall_timeout: Duration = "60s", period, Full;
+        /// The unsent messages at which a subscriber is closed. All the subscribers of a tenant may
+        /// have four times as much.
+        subscriber_backlog: usize = "32MiB", size(KIB, 1024 * MIB), Full;
     }
     log: Log {
         /// `text`, or `json` for one object a line.

@@ -43,6 +43,8 @@ pub enum Ending {
          or for another client's atomic command"
     )]
     Blocked(Duration),
+    #[error("ERR the subscriber fell too far behind its messages (limits.subscriber_backlog)")]
+    Backlog,
 }
 
 impl Ending {
@@ -59,6 +61,10 @@ impl Ending {
 impl Connection {
     pub fn kill<D: Driver>(&mut self, cx: &mut Context<D>) {
         self.dismiss(Ending::Killed, cx);
+    }
+
+    pub fn cut_off<D>(&mut self, cx: &mut Context<D>) {
+        self.dismiss(Ending::Backlog, cx);
     }
 
     /// Ends it in its next turn, with no further command served. That takes a turn so that ending

@@ -23,6 +23,7 @@ use larder_link::ids::UnixMillis;
 
 use crate::any_session::AnySession;
 use crate::clients::Client;
+use crate::session::Session;
 use crate::tenant::Tenant;
 use crate::tls;
 use crate::worker::{Context, LaneId};
@@ -147,7 +148,9 @@ impl Connection {
         }
         self.wire.flush(&mut cx.driver);
         let can_go_on = match self.wait {
-            Wait::Input => self.inbox.is_ready() || self.input_end.is_some(),
+            Wait::Input => {
+                self.inbox.is_ready() || self.input_end.is_some() || self.session.has_news()
+            }
             Wait::Output => self.wire.has_room(),
             _ => false,
         };

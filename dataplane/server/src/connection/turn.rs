@@ -96,7 +96,10 @@ impl Connection {
     /// Runs the session, and charges the tenant. `None` if the input is still too short.
     #[inline]
     fn call_session<D>(&mut self, fresh: &[u8], cx: &mut Context<D>) -> Option<Served> {
-        let input = if fresh.is_empty() { self.inbox.head()? } else { fresh };
+        let input = match fresh {
+            [] => self.inbox.head().or_else(|| self.session.has_news().then_some(fresh))?,
+            fresh => fresh,
+        };
         let tenant = &*cx.lanes[self.lane].tenant;
         let mut budget = Budget::new(TURN);
         let mut turn = Turn {

@@ -1,7 +1,5 @@
 //! The checks that the table makes for every handler.
 
-use larder_link::state::Scope;
-
 use super::table::{Effect, Handler};
 use super::{Call, Error, Halt};
 
@@ -12,8 +10,11 @@ pub fn check(call: &Call) -> Result<Handler, Halt> {
     if call.state.logged_out && !spec.before_login {
         return Err(Error::LoggedOut.into());
     }
-    if call.caller.grant.scope == Scope::ReadOnly && !spec.is_harmless() {
+    if call.caller.is_read_only() && !spec.is_harmless() {
         return Err(Error::ReadOnly(spec.name).into());
+    }
+    if call.state.only_listens() && !spec.while_subscribed {
+        return Err(Error::Subscribed(spec.name).into());
     }
     let limits = call.caller.limits();
     let surely_fits = limits.max_key.min(limits.max_value);

@@ -1,11 +1,13 @@
 //! What a handler has to work with.
 
 use std::ops::Range;
+use std::sync::Arc;
 use std::time::Instant;
 
 use larder_engine::internal::{Access, Entry, Key, Meta, Value};
 use larder_link::handoff::Grant;
 use larder_link::settings::Limits;
+use larder_link::state::Scope;
 use larder_protocol::resp::{Args, Reply};
 
 use super::replies::Replies;
@@ -13,12 +15,15 @@ use super::state::State;
 use super::step::Progress;
 use super::table::Spec;
 use super::{Error, Outcome};
-use crate::budget::Budget;
+use crate::budget::{Budget, Work};
 use crate::clients::Client;
 use crate::session::Server;
 pub use crate::staging::COPY_STEP;
 use crate::staging::Step;
 use crate::tenant::Tenant;
+
+/// About what describing one thing to a client costs.
+const ROW: Work = 2000;
 
 /// One step of one command.
 ///
@@ -44,7 +49,7 @@ pub struct Call<'a> {
 pub struct Caller<'a> {
     pub tenant: &'a Tenant,
     pub grant: &'a Grant,
-    pub client: &'a Client,
+    pub client: &'a Arc<Client>,
     pub server: &'a Server,
     pub now: Instant,
 }
@@ -53,6 +58,16 @@ impl Caller<'_> {
     #[inline]
     pub fn limits(&self) -> &Limits {
         &self.server.settings.limits
+    }
+
+    #[inline]
+    pub fn is_read_only(&self) -> bool {
+        self.grant.scope == Scope::ReadOnly
+    }
+
+    /// Either name stands for the tenant, as in a login.
+    pub fn is_user(&self, name: &[u8]) -> bool {
+        name == b"default" || name == self.tenant.desired().name.as_bytes()
     }
 
     pub fn memory_limit(&self) -> u64 {
@@ -145,6 +160,34 @@ impl<'a> Call<'a> {
             Value::Object(_) => return Err(Error::WrongType.into()),
         }
         Ok(())
+    }
+
+    /// Replies with a map of counts.
+    pub fn figures(&mut self, figures: &[(&str, u64)]) -> Outcome {
+        self.reply().map(figures.len());
+        figures.iter().try_for_each(|&(name, figure)| {
+            self.reply().bulk(name);
+            self.integer(figure)
+        })
+    }
+
+    /// Ends the command by writing the elements of an aggregate, each up to a few kilobytes.
+    pub fn reply_each<T: 'static>(
+        &mut self,
+        rows: Vec<T>,
+        write: fn(&mut Reply<'_>, T),
+    ) -> Outcome {
+        let mut rows = rows.into_iter();
+        self.in_slices(move |call| {
+            while let Some(row) = rows.next() {
+                write(&mut call.reply(), row);
+                call.budget.charge(ROW);
+                if rows.len() > 0 {
+                    call.pause()?;
+                }
+            }
+            Ok(())
+        })
     }
 
     /// Ends the command by replying with one of its arguments.

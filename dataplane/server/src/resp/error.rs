@@ -45,6 +45,21 @@ pub enum Error {
     LoginRefused(Box<str>),
     #[error("NOPERM this user has no permissions to run the '{0}' command: its token is read-only")]
     ReadOnly(&'static str),
+    /// A command of Redis's that has no place here, and why.
+    #[error("ERR '{0}' is not offered: {1}")]
+    NotOffered(&'static str, &'static str),
+    #[error("ERR unknown subcommand or wrong number of arguments for '{}'. Try {} HELP.", .0, .1.to_uppercase())]
+    SubcommandSyntax(Box<str>, Box<str>),
+    #[error("ERR CONFIG SET failed (possibly related to argument '{0}') - {1}")]
+    ConfigSet(&'static str, &'static str),
+    #[error(
+        "ERR Can't execute '{0}': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET are allowed in this context"
+    )]
+    Subscribed(&'static str),
+    #[error("ERR channel or pattern is too long: {len} bytes, and the limit is {limit}")]
+    ChannelTooLong { len: usize, limit: usize },
+    #[error("ERR too many subscriptions: those of one tenant may take {0} bytes")]
+    TooManySubscriptions(usize),
 
     #[error("ERR key is too long: {len} bytes, and limits.max_key is {limit}")]
     KeyTooLong { len: usize, limit: usize },

@@ -16,6 +16,7 @@ mod error;
 mod long_double;
 mod parse;
 mod pattern;
+mod pushes;
 mod runner;
 mod session;
 mod state;

@@ -1,6 +1,7 @@
 //! Runs commands for one turn, inside the engine.
 
 use std::fmt::Display;
+use std::time::Instant;
 
 use larder_engine::internal::{Access, Db, Key, WriteError};
 use larder_protocol::resp::{Args, Reply};
@@ -9,7 +10,7 @@ use super::call::Caller;
 use super::replies::{Replies, Spool};
 use super::state::{ReplyMode, State};
 use super::step::{Chore, Progress};
-use super::table::Spec;
+use super::table::{Effect, Spec};
 use super::{Call, Halt, Outcome};
 use crate::budget::{Budget, Work};
 use crate::output::Output;
@@ -29,6 +30,8 @@ pub struct Conversation {
     pub mid_reply: bool,
     /// What the suspended command has asked for.
     chore: Option<Chore>,
+    /// When the command at hand began to be timed, if it is.
+    timed: Option<Instant>,
 }
 
 pub struct Runner<'a> {
@@ -50,6 +53,9 @@ impl Runner<'_> {
         hashed: Option<Key>,
     ) -> Result<(), Stop> {
         self.conversation.state.latest = spec.number;
+        if self.caller.tenant.monitor.times_all() {
+            self.start_timing();
+        }
         let mut refreshed = false;
         loop {
             if self.conversation.chore.is_some() {
@@ -57,6 +63,9 @@ impl Runner<'_> {
             }
             match self.step(spec, args, hashed) {
                 Ok(()) => {
+                    if let Some(start) = self.conversation.timed.take() {
+                        self.record_time(spec, args, start);
+                    }
                     self.end_command();
                     return Ok(());
                 }
@@ -120,9 +129,27 @@ impl Runner<'_> {
         self.budget.charge_command();
     }
 
+    #[cold]
+    fn start_timing(&mut self) {
+        self.conversation.timed.get_or_insert_with(Instant::now);
+    }
+
+    #[cold]
+    fn record_time(&self, spec: &'static Spec, args: Args, start: Instant) {
+        // The arguments of logins and of administration may be secrets.
+        let shown = match spec.effect {
+            _ if spec.before_login => 1,
+            Effect::Admin => 2,
+            _ => args.len(),
+        };
+        let Caller { tenant, client, .. } = self.caller;
+        tenant.monitor.record(spec.name, args.iter().take(shown), client, start.elapsed());
+    }
+
     /// `Ok` if the next step can follow at once.
     #[cold]
     fn suspend(&mut self, halt: Halt, refreshed: &mut bool) -> Result<(), Stop> {
+        self.start_timing();
         match halt {
             Halt::Write(WriteError::Busy) if !*refreshed => {
                 // Our own pin may be all that keeps freed memory from being used again.

@@ -52,6 +52,9 @@ impl RespSession {
         turn: &mut Turn,
     ) -> Stop {
         self.conversation.spool.drain(turn.output);
+        if self.conversation.state.listener.is_some() && !self.conversation.push_messages(turn) {
+            return Stop::Yield;
+        }
         let gate = self.conversation.state.gate.as_ref();
         if input.is_empty() && self.conversation.spool.is_empty() {
             return Stop::Input { need: 1 };
@@ -109,6 +112,12 @@ impl Session for RespSession {
 
     fn holds_gate(&self) -> bool {
         self.conversation.state.gate.is_some()
+    }
+
+    #[inline]
+    fn has_news(&self) -> bool {
+        let listener = self.conversation.state.listener.as_ref();
+        listener.is_some_and(|listener| listener.subscription.waiting() > 0)
     }
 
     fn farewell(&mut self, error: &str, output: &mut Output) {

@@ -3,6 +3,7 @@
 use larder_engine::internal::{Db, Exclusive};
 use larder_protocol::resp::Version;
 
+use super::pushes::Listener;
 use crate::clients::Activity;
 
 #[derive(Default)]
@@ -18,11 +19,18 @@ pub struct State {
     pub login_answer: Option<Result<(), String>>,
     /// The tenant's gate, while a command of this connection has it closed.
     pub gate: Option<Exclusive>,
+    pub listener: Option<Box<Listener>>,
     /// The number of the latest command's row.
     pub latest: u16,
 }
 
 impl State {
+    /// RESP2 cannot tell a message from a reply, so a subscriber may do little else.
+    #[inline]
+    pub fn only_listens(&self) -> bool {
+        self.listener.is_some() && self.version == Version::Resp2
+    }
+
     #[inline]
     pub fn activity(&self) -> Activity {
         Activity {

@@ -3,9 +3,9 @@
 use larder_protocol::resp::login::check_client_name;
 
 use super::client_list;
-use super::help::help;
+use super::help::{help, limit_args};
 use crate::resp::error::quote;
-use crate::resp::parse::Keyword;
+use crate::resp::parse::{self, Keyword};
 use crate::resp::state::ReplyMode;
 use crate::resp::table::{Family, Group, Spec};
 use crate::resp::{Call, Error, Outcome};
@@ -39,6 +39,30 @@ const SUBCOMMANDS: &[Spec] = &[
         "[address] [ID id] [ADDR address] [LADDR address] [TYPE type] [USER user] [SKIPME YES|NO]",
         "Closes those of the tenant's connections that match.",
     ),
+    Spec::new("client|unblock", -3, unblock)
+        .admin()
+        .no_script()
+        .doc("id [TIMEOUT|ERROR]", "Answers 0, as no command blocks."),
+    Spec::new("client|pause", -3, pause)
+        .admin()
+        .no_script()
+        .doc("millis [WRITE|ALL]", "Refused, as there is no replica to wait for."),
+    Spec::new("client|unpause", 2, |call| call.ok())
+        .admin()
+        .no_script()
+        .doc("", "Has no effect, as connections are never paused."),
+    Spec::new("client|tracking", -3, tracking)
+        .no_script()
+        .doc("ON|OFF", "ON is refused: Larder does not tell clients when keys change."),
+    Spec::new("client|trackinginfo", 2, trackinginfo)
+        .no_script()
+        .doc("", "Says that tracking is off."),
+    Spec::new("client|getredir", 2, |call| call.integer(-1))
+        .no_script()
+        .doc("", "Answers -1, as tracking is off."),
+    Spec::new("client|caching", 3, caching)
+        .no_script()
+        .doc("YES|NO", "Refused, as tracking is off."),
     Spec::new("client|help", 2, help).doc("", "Lists the subcommands."),
 ];
 
@@ -107,4 +131,46 @@ fn no_evict(call: &mut Call) -> Outcome {
         b"ON" | b"OFF" => call.ok(),
         _ => Err(Error::Syntax.into()),
     }
+}
+
+fn unblock(call: &mut Call) -> Outcome {
+    limit_args(call, 4)?;
+    if !matches!(Keyword::new(call.args.get(3).unwrap_or(b"ERROR")).get(), b"TIMEOUT" | b"ERROR") {
+        return Err(Error::Invalid("CLIENT UNBLOCK reason should be TIMEOUT or ERROR").into());
+    }
+    parse::integer(call.args.at(2))?;
+    call.integer(0)
+}
+
+fn pause(call: &mut Call) -> Outcome {
+    Err(Error::NotOffered(call.spec.name, "there is no replica to wait for").into())
+}
+
+fn tracking(call: &mut Call) -> Outcome {
+    const WHY: &str = "Larder does not tell clients when keys change; turn client-side caching off";
+    match Keyword::new(call.args.at(2)).get() {
+        b"OFF" => call.ok(),
+        b"ON" => Err(Error::NotOffered(call.spec.name, WHY).into()),
+        _ => Err(Error::Syntax.into()),
+    }
+}
+
+fn trackinginfo(call: &mut Call) -> Outcome {
+    let mut reply = call.reply();
+    reply.map(3);
+    reply.bulk("flags");
+    reply.set(1);
+    reply.bulk("off");
+    reply.bulk("redirect");
+    reply.integer(-1);
+    reply.bulk("prefixes");
+    reply.array(0);
+    Ok(())
+}
+
+fn caching(_: &mut Call) -> Outcome {
+    Err(Error::Invalid(
+        "CLIENT CACHING can be called only when the client is in tracking mode with OPTIN or OPTOUT mode enabled",
+    )
+    .into())
 }

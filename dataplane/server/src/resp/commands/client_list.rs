@@ -81,6 +81,7 @@ struct Selection {
     except: Option<ConnectionId>,
     /// A type was asked for that no connection has.
     nobody: bool,
+    subscribed: Option<bool>,
     after: Option<ConnectionId>,
 }
 
@@ -99,10 +100,7 @@ impl Selection {
                 (b"ADDR", _) => selection.peer = Some(value.into()),
                 (b"LADDR", _) => selection.local = Some(value.into()),
                 (b"TYPE", _) => selection.require_type(value)?,
-                // Either name stands for every connection of the tenant.
-                (b"USER", _)
-                    if value == b"default"
-                        || value == call.caller.tenant.desired().name.as_bytes() => {}
+                (b"USER", _) if call.caller.is_user(value) => {}
                 (b"USER", _) => {
                     return Err(Error::InvalidWord("No such user '", quote(value), "'"));
                 }
@@ -115,9 +113,10 @@ impl Selection {
     }
 
     fn require_type(&mut self, name: &[u8]) -> Result<(), Error> {
-        self.nobody = match Keyword::new(name).get() {
-            b"NORMAL" => false,
-            b"MASTER" | b"REPLICA" | b"SLAVE" | b"PUBSUB" => true,
+        (self.nobody, self.subscribed) = match Keyword::new(name).get() {
+            b"NORMAL" => (false, Some(false)),
+            b"PUBSUB" => (false, Some(true)),
+            b"MASTER" | b"REPLICA" | b"SLAVE" => (true, None),
             _ => return Err(Error::InvalidWord("Unknown client type '", quote(name), "'")),
         };
         Ok(())
@@ -148,6 +147,7 @@ impl Selection {
         };
         !self.nobody
             && !client.is_killed()
+            && self.subscribed.is_none_or(|wanted| wanted == (client.subscriptions() != [0, 0]))
             && self.except != Some(client.id)
             && self.ids.as_ref().is_none_or(|ids| ids.contains(&client.id.0.cast_signed()))
             && same(&self.peer, &client.peer)
@@ -165,11 +165,15 @@ fn describe(call: &Call, client: &Client, text: &mut String) {
     let command = table::rows().find(|(_, spec)| spec.number == activity.command);
     let [name, library, version] = [&labels.name, &labels.library, &labels.library_version]
         .map(|label| String::from_utf8_lossy(label));
+    let [channels, patterns] = client.subscriptions();
+    let flags = if channels + patterns > 0 { 'P' } else { 'N' };
+    let user = &call.caller.tenant.desired().name;
     // Client libraries insist on the fields about buffers, which are the workers' here.
     let _ = writeln!(
         text,
-        "id={} addr={} laddr={} fd=-1 name={name} age={} idle={} flags=N db={} sub=0 psub=0 ssub=0 multi=-1 \
-         qbuf=0 qbuf-free=0 argv-mem=0 multi-mem=0 obl=0 oll=0 omem=0 tot-mem=0 events=r cmd={} user=default \
+        "id={} addr={} laddr={} fd=-1 name={name} age={} idle={} flags={flags} db={} \
+         sub={channels} psub={patterns} ssub=0 multi=-1 qbuf=0 \
+         qbuf-free=0 argv-mem=0 multi-mem=0 obl=0 oll=0 omem=0 tot-mem=0 events=r cmd={} user={user} \
          redir=-1 resp={} lib-name={library} lib-ver={version}",
         client.id,
         client.peer,

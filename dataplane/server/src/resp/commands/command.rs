@@ -1,11 +1,9 @@
 //! `COMMAND`: the table, for clients.
 
 use larder_protocol::glob;
-use larder_protocol::resp::Reply;
 
 use super::describe;
 use super::help::help;
-use crate::budget::Work;
 use crate::resp::parse::Keyword;
 use crate::resp::table::{self, Family, Group, Keys, Spec};
 use crate::resp::{Call, Error, Outcome};
@@ -36,9 +34,6 @@ const SUBCOMMANDS: &[Spec] = &[
     Spec::new("command|help", 2, help).doc("", "Lists the subcommands."),
 ];
 
-/// About what finding and describing a row costs.
-const ROW: Work = 2000;
-
 type Row = (Group, &'static Spec);
 
 fn count(call: &mut Call) -> Outcome {
@@ -48,7 +43,7 @@ fn count(call: &mut Call) -> Outcome {
 fn info(call: &mut Call) -> Outcome {
     let rows = named_rows(call)?;
     call.reply().array(rows.len());
-    reply_each(call, rows, |reply, row| match row {
+    call.reply_each(rows, |reply, row| match row {
         Some((group, spec)) => describe::info(reply, group, spec),
         None => reply.null(),
     })
@@ -57,7 +52,7 @@ fn info(call: &mut Call) -> Outcome {
 fn docs(call: &mut Call) -> Outcome {
     let rows: Vec<Row> = named_rows(call)?.into_iter().flatten().collect();
     call.reply().map(rows.len());
-    reply_each(call, rows, |reply, (group, spec)| describe::docs(reply, group, spec))
+    call.reply_each(rows, |reply, (group, spec)| describe::docs(reply, group, spec))
 }
 
 /// The rows that the arguments name; without any, all the commands.
@@ -69,20 +64,6 @@ fn named_rows(call: &Call) -> Result<Vec<Option<Row>>, Error> {
     Ok(match call.args.skip(2) {
         names if names.is_empty() => table::commands().map(Some).collect(),
         names => names.iter().map(find).collect(),
-    })
-}
-
-fn reply_each<T: 'static>(call: &mut Call, rows: Vec<T>, write: fn(&mut Reply<'_>, T)) -> Outcome {
-    let mut rows = rows.into_iter();
-    call.in_slices(move |call| {
-        while let Some(row) = rows.next() {
-            write(&mut call.reply(), row);
-            call.budget.charge(ROW);
-            if rows.len() > 0 {
-                call.pause()?;
-            }
-        }
-        Ok(())
     })
 }
 
@@ -108,13 +89,14 @@ fn list(call: &mut Call) -> Outcome {
         }
     }
     call.reply().array(rows.len());
-    reply_each(call, rows, |reply, (_, spec)| reply.bulk(spec.name))
+    call.reply_each(rows, |reply, (_, spec)| reply.bulk(spec.name))
 }
 
 fn getkeys(call: &mut Call, with_flags: bool) -> Outcome {
     call.require_short()?;
     let args = call.args.skip(2);
     let spec = table::find(args.at(0)).ok_or(Error::Invalid("Invalid command specified"))?;
+    let spec = args.get(1).and_then(|name| spec.subcommand(name)).unwrap_or(spec);
     if spec.keys == Keys::NONE {
         return Err(Error::Invalid("The command has no key arguments").into());
     }

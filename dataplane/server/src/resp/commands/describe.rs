@@ -45,7 +45,7 @@ pub fn docs(reply: &mut Reply<'_>, group: Group, spec: &Spec) {
 
 pub fn categories(group: Group, spec: &Spec) -> Vec<&'static str> {
     let effect = match spec.effect {
-        Effect::None => None,
+        Effect::None | Effect::Publish => None,
         Effect::Read => Some("@read"),
         Effect::Write | Effect::Store => Some("@write"),
         Effect::Admin => Some("@admin"),
@@ -64,6 +64,7 @@ fn flags(spec: &Spec) -> Vec<&'static str> {
         ("readonly", spec.effect == Effect::Read),
         ("denyoom", spec.effect == Effect::Store),
         ("admin", spec.effect == Effect::Admin),
+        ("pubsub", spec.effect == Effect::Publish),
         ("noscript", spec.no_script),
         ("fast", spec.fast),
         ("no_auth", spec.before_login),

@@ -1,6 +1,7 @@
-//! The `HELP` subcommand of any command that has one.
+//! What all commands with subcommands share.
 
-use crate::resp::{Call, Outcome, table};
+use crate::resp::error::quote;
+use crate::resp::{Call, Error, Outcome, table};
 
 pub fn help(call: &mut Call) -> Outcome {
     let parent = call.args.at(0);
@@ -11,6 +12,14 @@ pub fn help(call: &mut Call) -> Outcome {
     for spec in subcommands {
         reply.simple(format!("{} {}", spec.own_name().to_uppercase(), spec.syntax).trim_end());
         reply.simple(format!("    {}", spec.summary));
+    }
+    Ok(())
+}
+
+/// Refuses more than `most` arguments, where the arity cannot say so.
+pub fn limit_args(call: &Call, most: usize) -> Result<(), Error> {
+    if call.args.len() > most {
+        return Err(Error::SubcommandSyntax(quote(call.args.at(1)), quote(call.args.at(0))));
     }
     Ok(())
 }

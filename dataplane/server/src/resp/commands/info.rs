@@ -7,6 +7,7 @@ use larder_engine::internal::Db;
 use super::REDIS_VERSION;
 use super::config::redis_policy;
 use crate::budget::Work;
+use crate::messages::Kind;
 use crate::resp::call::Caller;
 use crate::resp::table::{Family, Group, Spec};
 use crate::resp::{Call, Outcome};
@@ -14,7 +15,9 @@ use crate::resp::{Call, Outcome};
 pub const FAMILY: Family = Family {
     group: Group::SERVER,
     commands: &[
-        Spec::new("info", -1, info).doc("[section ...]", "Reports on the server and the tenant.")
+        Spec::new("info", -1, info).doc("[section ...]", "Reports on the server and the tenant."),
+        Spec::new("stats", 1, tenant_stats)
+            .doc("", "Gives the tenant's counters, as the REST API does."),
     ],
 };
 
@@ -27,9 +30,13 @@ const SECTIONS: &[(&str, Section)] = &[
     ("Persistence", |_, report| report.field("loading", 0)),
     ("Stats", stats),
     ("Replication", replication),
+    (COMMAND_STATS, command_stats),
     ("Cluster", |_, report| report.field("cluster_enabled", 0)),
     ("Keyspace", keyspace),
 ];
+
+/// The one section that has to be asked for.
+const COMMAND_STATS: &str = "Commandstats";
 
 /// About what one section costs.
 const SECTION: Work = 1000;
@@ -38,15 +45,33 @@ fn info(call: &mut Call) -> Outcome {
     call.require_short()?;
     let asked = call.args.skip(1);
     let is_asked = |name: &str| asked.iter().any(|word| word.eq_ignore_ascii_case(name.as_bytes()));
-    let all = asked.is_empty() || ["default", "all", "everything"].into_iter().any(is_asked);
+    let (usual, all) =
+        (asked.is_empty() || is_asked("default"), is_asked("all") || is_asked("everything"));
+    let is_wanted = |title: &str| all || is_asked(title) || (usual && title != COMMAND_STATS);
     let mut report = Report::default();
-    for (title, fill) in SECTIONS.iter().filter(|(title, _)| all || is_asked(title)) {
+    for (title, fill) in SECTIONS.iter().filter(|(title, _)| is_wanted(title)) {
         report.heading(title);
         fill(call.caller, &mut report);
         call.budget.charge(SECTION);
     }
     call.reply().verbatim(report.0);
     Ok(())
+}
+
+fn tenant_stats(call: &mut Call) -> Outcome {
+    let stats = call.caller.tenant.stats();
+    call.figures(&[
+        ("items", stats.items),
+        ("memory_bytes", stats.memory_bytes),
+        ("disk_bytes", stats.disk_bytes),
+        ("hits", stats.hits),
+        ("misses", stats.misses),
+        ("evictions", stats.evictions),
+        ("expirations", stats.expirations),
+        ("commands", stats.commands),
+        ("connections", stats.connections),
+        ("throttled", stats.throttled),
+    ])
 }
 
 fn server(caller: &Caller<'_>, report: &mut Report) {
@@ -77,16 +102,37 @@ fn memory(caller: &Caller<'_>, report: &mut Report) {
     report.field("larder_policy", &desired.policy);
 }
 
-fn stats(caller: &Caller<'_>, report: &mut Report) {
+/// The counters that `CONFIG RESETSTAT` starts from zero, as they stand without that.
+pub fn counters(caller: &Caller<'_>) -> [(&'static str, u64); 8] {
     let (totals, stats) = (caller.tenant.totals(), caller.tenant.cache.stats());
-    report.field("total_connections_received", totals.connections);
-    report.field("total_commands_processed", totals.commands);
-    report.field("total_net_input_bytes", totals.input_bytes);
-    report.field("total_net_output_bytes", totals.output_bytes);
-    report.field("expired_keys", stats.expirations);
-    report.field("evicted_keys", stats.evictions);
-    report.field("keyspace_hits", stats.hits);
-    report.field("keyspace_misses", stats.misses);
+    [
+        ("total_connections_received", totals.connections),
+        ("total_commands_processed", totals.commands),
+        ("total_net_input_bytes", totals.input_bytes),
+        ("total_net_output_bytes", totals.output_bytes),
+        ("expired_keys", stats.expirations),
+        ("evicted_keys", stats.evictions),
+        ("keyspace_hits", stats.hits),
+        ("keyspace_misses", stats.misses),
+    ]
+}
+
+fn stats(caller: &Caller<'_>, report: &mut Report) {
+    let mut baseline = caller.tenant.monitor.records().baseline.clone().into_iter();
+    for (name, count) in counters(caller) {
+        report.field(name, count.saturating_sub(baseline.next().unwrap_or(0)));
+    }
+    report.field("pubsub_channels", caller.tenant.broker.count(Kind::Channel));
+    report.field("pubsub_patterns", caller.tenant.broker.count(Kind::Pattern));
+}
+
+fn command_stats(caller: &Caller<'_>, report: &mut Report) {
+    for (name, histogram) in &caller.tenant.monitor.records().by_command {
+        let (calls, micros) = (histogram.calls(), histogram.micros);
+        let mean = micros as f64 / calls as f64;
+        let figures = format_args!("calls={calls},usec={micros},usec_per_call={mean:.2}");
+        report.field(format_args!("cmdstat_{name}"), figures);
+    }
 }
 
 fn replication(_: &Caller<'_>, report: &mut Report) {

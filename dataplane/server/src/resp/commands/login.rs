@@ -27,6 +27,7 @@ pub const FAMILY: Family = Family {
         Spec::new("reset", 1, reset)
             .fast()
             .before_login()
+            .while_subscribed()
             .doc("", "Logs out, and makes the connection as it was when new."),
     ],
 };
@@ -75,6 +76,7 @@ fn reset(call: &mut Call) -> Outcome {
     call.state.version = Version::default();
     call.state.db = Default::default();
     call.state.reply_mode = ReplyMode::On;
+    call.state.listener = None;
     call.state.logged_out = true;
     call.caller.client.labels().name = Box::default();
     call.reply().simple("RESET");

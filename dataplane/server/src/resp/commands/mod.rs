@@ -1,5 +1,6 @@
 //! The handlers. Each file holds one family, with its rows of the table at the top.
 
+mod acl;
 mod client;
 mod client_list;
 mod command;
@@ -11,11 +12,15 @@ mod expiry;
 mod help;
 mod info;
 mod keys;
+mod latency;
 pub mod login;
 mod many_keys;
 mod many_strings;
+mod memory;
+mod messages;
 mod scan;
 mod server;
+mod slowlog;
 mod strings;
 mod substrings;
 
@@ -29,7 +34,12 @@ pub const FAMILIES: &[Family] = &[
     server::FAMILY,
     info::FAMILY,
     config::FAMILY,
+    memory::FAMILY,
+    slowlog::FAMILY,
+    latency::FAMILY,
+    acl::FAMILY,
     command::FAMILY,
+    messages::FAMILY,
     strings::FAMILY,
     many_strings::FAMILY,
     substrings::FAMILY,

@@ -29,6 +29,7 @@ pub struct Group {
 impl Group {
     pub const CONNECTION: Self = Self { name: "connection", category: Some("@connection") };
     pub const SERVER: Self = Self { name: "server", category: None };
+    pub const PUBSUB: Self = Self { name: "pubsub", category: Some("@pubsub") };
     pub const STRING: Self = Self { name: "string", category: Some("@string") };
     pub const KEYS: Self = Self { name: "generic", category: Some("@keyspace") };
 }

@@ -20,6 +20,7 @@ pub struct Spec {
     pub fast: bool,
     pub no_script: bool,
     pub before_login: bool,
+    pub while_subscribed: bool,
     /// What follows the name, as people write it.
     pub syntax: &'static str,
     pub summary: &'static str,
@@ -37,7 +38,9 @@ pub enum Effect {
     Write,
     /// Changes keys, and may need memory.
     Store,
-    /// Acts on other connections.
+    /// Sends a message.
+    Publish,
+    /// Acts on other connections, or on what the tenant records.
     Admin,
 }
 
@@ -70,6 +73,7 @@ impl Spec {
             fast: false,
             no_script: false,
             before_login: false,
+            while_subscribed: false,
             syntax: "",
             summary: "",
             handler: None,
@@ -93,6 +97,10 @@ impl Spec {
         self.with(Effect::Store, keys)
     }
 
+    pub const fn publishes(self) -> Self {
+        self.with(Effect::Publish, Keys::NONE)
+    }
+
     pub const fn admin(self) -> Self {
         self.with(Effect::Admin, Keys::NONE)
     }
@@ -110,6 +118,11 @@ impl Spec {
     /// Allowed on a connection that is logged out.
     pub const fn before_login(self) -> Self {
         Self { before_login: true, ..self.no_script() }
+    }
+
+    /// Allowed on a RESP2 connection that has subscriptions.
+    pub const fn while_subscribed(self) -> Self {
+        Self { while_subscribed: true, ..self }
     }
 
     pub const fn doc(self, syntax: &'static str, summary: &'static str) -> Self {

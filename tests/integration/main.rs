@@ -7,6 +7,7 @@
 mod support;
 
 mod cli;
+mod clients;
 mod commands;
 mod console;
 mod dataplane;

@@ -25,6 +25,7 @@ pub use client::Client;
 pub use io_mode::IoMode;
 pub use larder::Larder;
 pub use larder_link::folder::Role;
+pub use port::Port;
 pub use process::{Process, larder_command};
 pub use program::Program;
 pub use resp::{Frame, Reply, encode};

@@ -101,6 +101,7 @@ impl Object {
 
     /// Takes over `charged` bytes that have been charged to `account`.
     pub(crate) fn new(body: Box<dyn Any + Send>, account: Arc<Account>, charged: u64) -> Self {
+        account.count_object(0, charged);
         let charged = AtomicU64::new(charged);
         Self(Arc::new(ObjectCell { body: Mutex::new(body), account, charged }))
     }
@@ -119,18 +120,23 @@ impl Object {
     }
 
     pub(crate) fn recharge(&self, bytes: u64) {
-        let before = self.0.charged.swap(bytes, Ordering::Relaxed);
-        if bytes > before {
-            self.0.account.force(bytes - before);
-        } else if bytes < before {
-            self.0.account.refund(before - bytes);
+        if self.charged() != bytes {
+            self.0.recharge(bytes);
         }
+    }
+}
+
+impl ObjectCell {
+    fn recharge(&self, bytes: u64) {
+        let before = self.charged.swap(bytes, Ordering::Relaxed);
+        self.account.adjust(before, bytes);
+        self.account.count_object(before, bytes);
     }
 }
 
 impl Drop for ObjectCell {
     fn drop(&mut self) {
-        self.account.refund(self.charged.load(Ordering::Relaxed));
+        self.recharge(0);
     }
 }
 

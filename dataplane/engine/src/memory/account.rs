@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::{EXTENT, Extent, Margin, Meter, Pool};
 use crate::config::EngineConfig;
-use crate::sync::CachePadded;
+use crate::sync::{AtomicU64, CachePadded, Ordering};
 
 /// The extents, and the budget that they share with heap allocations.
 pub(crate) struct Memory {
@@ -17,6 +17,8 @@ pub(crate) struct Memory {
 pub(crate) struct Account {
     pub(crate) memory: Arc<Memory>,
     pub(crate) meter: CachePadded<Meter>,
+    /// The part of the meter that objects take.
+    objects: AtomicU64,
 }
 
 /// Whose limit a charge ran into.
@@ -45,7 +47,7 @@ impl Memory {
 
 impl Account {
     pub(crate) fn new(memory: Arc<Memory>, limit: u64) -> Self {
-        Self { memory, meter: Meter::new(limit).into() }
+        Self { memory, meter: Meter::new(limit).into(), objects: AtomicU64::new(0) }
     }
 
     pub(crate) fn try_charge(&self, bytes: u64, margin: Margin) -> Result<(), Shortage> {
@@ -81,6 +83,23 @@ impl Account {
     pub(crate) fn refund(&self, bytes: u64) {
         self.meter.subtract(bytes);
         self.memory.meter.subtract(bytes);
+    }
+
+    /// Records that something in use has changed its size.
+    pub(crate) fn adjust(&self, before: u64, now: u64) {
+        if now > before {
+            self.force(now - before);
+        } else if now < before {
+            self.refund(before - now);
+        }
+    }
+
+    pub(crate) fn object_bytes(&self) -> u64 {
+        self.objects.load(Ordering::Relaxed)
+    }
+
+    pub(crate) fn count_object(&self, before: u64, now: u64) {
+        self.objects.fetch_add(now.wrapping_sub(before), Ordering::Relaxed);
     }
 
     /// Notes that more, or with a negative number less, is unlinked and about to be refunded.

@@ -75,6 +75,10 @@ impl Meter {
         self.staying().saturating_add(need).saturating_sub(self.ceiling(Margin::Comfortable))
     }
 
+    pub(crate) fn has_room(&self, bytes: u64) -> bool {
+        self.used().saturating_add(bytes) <= self.ceiling(Margin::Comfortable)
+    }
+
     pub(crate) fn want(&self, bytes: u64) {
         self.wanted.fetch_max(bytes, Ordering::Relaxed);
     }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use parking_lot::{MappedMutexGuard, MutexGuard};
 
-use crate::memory::{Account, Charge, heap};
+use crate::memory::{Account, BULKY, Charge, Dustbin, heap};
 use crate::sync::{AtomicU64, Mutex, Ordering};
 
 /// The longest value that is stored beside its key. A longer one is a [`Blob`].
@@ -80,6 +80,15 @@ impl BlobBuilder {
     }
 }
 
+impl Drop for BlobBuilder {
+    fn drop(&mut self) {
+        if self.charge.bytes() > BULKY {
+            let bytes = std::mem::replace(&mut self.bytes, heap::Bytes::EMPTY);
+            Dustbin::toss(Box::new(bytes), self.charge.take());
+        }
+    }
+}
+
 impl Blob {
     pub(crate) fn charged(&self) -> u64 {
         self.0.charge.bytes()
@@ -115,28 +124,27 @@ impl Object {
         Arc::ptr_eq(&self.0, &other.0)
     }
 
-    pub(crate) fn charged(&self) -> u64 {
+    /// The bytes that its tenant is charged for it.
+    pub fn charged(&self) -> u64 {
         self.0.charged.load(Ordering::Relaxed)
     }
 
     pub(crate) fn recharge(&self, bytes: u64) {
         if self.charged() != bytes {
-            self.0.recharge(bytes);
+            let before = self.0.charged.swap(bytes, Ordering::Relaxed);
+            self.0.account.adjust(before, bytes);
+            self.0.account.count_object(before, bytes);
         }
-    }
-}
-
-impl ObjectCell {
-    fn recharge(&self, bytes: u64) {
-        let before = self.charged.swap(bytes, Ordering::Relaxed);
-        self.account.adjust(before, bytes);
-        self.account.count_object(before, bytes);
     }
 }
 
 impl Drop for ObjectCell {
     fn drop(&mut self) {
-        self.recharge(0);
+        let charge = Charge::adopt(&self.account, self.charged.load(Ordering::Relaxed));
+        self.account.count_object(charge.bytes(), 0);
+        if charge.bytes() > BULKY {
+            Dustbin::toss(std::mem::replace(&mut *self.body.lock(), Box::new(())), charge);
+        }
     }
 }
 

@@ -3,13 +3,14 @@
 use std::io;
 use std::sync::Arc;
 
-use super::{EXTENT, Extent, Margin, Meter, Pool};
+use super::{Dustbin, EXTENT, Extent, Margin, Meter, Pool};
 use crate::config::EngineConfig;
 use crate::sync::{AtomicU64, CachePadded, Ordering};
 
 /// The extents, and the budget that they share with heap allocations.
 pub(crate) struct Memory {
     pub(crate) pool: Pool,
+    pub(crate) dustbin: Dustbin,
     pub(crate) meter: CachePadded<Meter>,
 }
 
@@ -36,7 +37,8 @@ pub(crate) struct Charge {
 
 impl Memory {
     pub(crate) fn new(config: &EngineConfig) -> io::Result<Self> {
-        Ok(Self { pool: Pool::new(config)?, meter: Meter::new(config.memory).into() })
+        let (pool, meter) = (Pool::new(config)?, Meter::new(config.memory).into());
+        Ok(Self { pool, dustbin: Dustbin::default(), meter })
     }
 
     /// Hands free extents back to the system when the heap has taken over their budget.
@@ -131,7 +133,17 @@ impl Charge {
         self.bytes
     }
 
-    pub(crate) fn account(&self) -> &Account {
+    /// Moves the bytes to a new charge.
+    pub(crate) fn take(&mut self) -> Self {
+        Self::adopt(&self.account, std::mem::take(&mut self.bytes))
+    }
+
+    /// The bytes stay charged, for something that refunds them in its own way.
+    pub(crate) fn hand_over(mut self) {
+        self.bytes = 0;
+    }
+
+    pub(crate) fn account(&self) -> &Arc<Account> {
         &self.account
     }
 }

@@ -43,7 +43,12 @@ unsafe impl Send for Bytes {}
 unsafe impl Sync for Bytes {}
 
 impl Bytes {
+    pub(crate) const EMPTY: Self = Self { start: NonNull::dangling(), len: 0, capacity: 0 };
+
     pub(crate) fn with_capacity(capacity: usize) -> Option<Self> {
+        if capacity == 0 {
+            return Some(Self::EMPTY);
+        }
         Some(Self { start: allocate(capacity)?, len: 0, capacity })
     }
 
@@ -78,7 +83,9 @@ impl Bytes {
 
 impl Drop for Bytes {
     fn drop(&mut self) {
-        // SAFETY: it came from `allocate`, and this was its only owner.
-        unsafe { free(self.start.as_ptr()) }
+        if self.capacity != 0 {
+            // SAFETY: it came from `allocate`, and this was its only owner.
+            unsafe { free(self.start.as_ptr()) }
+        }
     }
 }

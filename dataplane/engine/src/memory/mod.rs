@@ -1,6 +1,7 @@
 //! Where memory comes from, and who is charged for it.
 
 mod account;
+mod dustbin;
 #[allow(unsafe_code)]
 pub(crate) mod heap;
 mod meter;
@@ -9,6 +10,7 @@ mod pool;
 mod region;
 
 pub(crate) use account::{Account, Charge, Memory, Shortage};
+pub(crate) use dustbin::{BULKY, Dustbin};
 pub(crate) use meter::{Margin, Meter};
 pub(crate) use pool::{DESCRIPTOR, EXTENT, Extent, Pool};
 pub(crate) use region::prefetch;

@@ -9,12 +9,9 @@ use super::Segment;
 use crate::epoch::{Epochs, Stamp};
 use crate::index::Unlinked;
 use crate::memory::{Account, EXTENT};
-use crate::sync::Mutex;
 
 /// The most that one collection frees.
 const STEP: usize = 256;
-/// Freeing more than this at once is left to the background thread.
-const BULKY: u64 = 256 << 10;
 
 pub(super) struct Limbo {
     waiting: VecDeque<(Stamp, u64, Remains)>,
@@ -32,17 +29,6 @@ pub(crate) enum Remains {
     Index(Unlinked),
     /// Comes after the slots that were moved out of it.
     Slab(Slab),
-}
-
-/// Bulky items that the background thread is to free. `None` while there is no such thread.
-#[derive(Default)]
-pub(crate) struct Dustbin(Mutex<Option<Vec<Bulk>>>);
-
-/// An unreachable heap item, which is freed when this is dropped.
-struct Bulk {
-    unit: Unit,
-    leaving: u64,
-    account: Arc<Account>,
 }
 
 impl Limbo {
@@ -77,14 +63,14 @@ impl Limbo {
     }
 
     /// Frees some of what no reader can see. True if more may be ready.
-    pub(super) fn collect(&mut self, epochs: &Epochs, dustbin: &Dustbin) -> bool {
+    pub(super) fn collect(&mut self, epochs: &Epochs) -> bool {
         if self.len() == 0 {
             return false;
         }
         let horizon = epochs.horizon(&mut self.hazards);
         for _ in 0..self.held.len().min(STEP / 8) {
             let unit = self.held.pop_front().expect("it was counted");
-            self.free_unless_held(unit, 0, dustbin);
+            self.free_unless_held(unit, 0);
         }
         for _ in 0..STEP {
             let Some((_, bytes, remains)) = self.waiting.pop_front_if(|next| next.0 < horizon)
@@ -94,9 +80,9 @@ impl Limbo {
             match remains {
                 Remains::Unit(unit) if unit.kind() == Kind::Slot => {
                     self.slots -= bytes;
-                    self.free_unless_held(unit, 0, dustbin);
+                    self.free_unless_held(unit, 0);
                 }
-                Remains::Unit(unit) => self.free_unless_held(unit, bytes, dustbin),
+                Remains::Unit(unit) => self.free_unless_held(unit, bytes),
                 other => {
                     self.free(other);
                     self.account.add_leaving(-bytes.cast_signed());
@@ -118,12 +104,9 @@ impl Limbo {
         self.free(Remains::Unit(unit));
     }
 
-    fn free_unless_held(&mut self, unit: Unit, leaving: u64, dustbin: &Dustbin) {
+    fn free_unless_held(&mut self, unit: Unit, leaving: u64) {
         if unit.is_wanted() || self.hazards.iter().any(|&address| unit.holds(address)) {
             self.held.push_back(unit);
-        } else if leaving > BULKY {
-            dustbin.add(Bulk { unit, leaving, account: self.account.clone() });
-            return;
         } else {
             self.free(Remains::Unit(unit));
         }
@@ -164,32 +147,3 @@ impl Drop for Limbo {
         }
     }
 }
-
-impl Dustbin {
-    pub(crate) fn set_open(&self, open: bool) {
-        let left = std::mem::replace(&mut *self.0.lock(), open.then(Vec::new));
-        drop(left);
-    }
-
-    pub(crate) fn empty(&self) {
-        let all = self.0.lock().as_mut().map(std::mem::take);
-        drop(all);
-    }
-
-    fn add(&self, bulk: Bulk) {
-        if let Some(all) = &mut *self.0.lock() {
-            bulk.account.memory.pool.wake_keeper();
-            all.push(bulk);
-        }
-    }
-}
-
-impl Drop for Bulk {
-    fn drop(&mut self) {
-        // SAFETY: nothing could reach the unit when this was made, and only heap units are bulky.
-        self.account.refund(unsafe { self.unit.free_from_heap() });
-        self.account.add_leaving(-self.leaving.cast_signed());
-    }
-}
-
-const _: () = assert!(BULKY > EXTENT as u64);

@@ -20,7 +20,7 @@ mod unit;
 use std::sync::Arc;
 
 pub(crate) use lanes::{Class, Lane};
-pub(crate) use limbo::{Dustbin, Remains};
+pub(crate) use limbo::Remains;
 pub(crate) use notices::Notices;
 pub(crate) use segment::{Open, Segment};
 pub(crate) use slabs::Slabs;
@@ -237,7 +237,7 @@ impl Store {
 
     /// Frees some of what readers can no longer see. True if more may be ready.
     pub(crate) fn collect(&mut self) -> bool {
-        self.limbo.collect(&self.core.epochs, &self.core.dustbin)
+        self.limbo.collect(&self.core.epochs)
     }
 
     /// How many things wait for readers.

@@ -1,0 +1,207 @@
+//! A thread's stay in one tenant. It lasts for a batch of work, and never across a wait: while it
+//! lasts, no memory of the engine that was unlinked since it began can be used again.
+
+mod evict;
+mod expire;
+mod read;
+mod room;
+mod tidy;
+mod work;
+mod write;
+
+use std::cell::Cell;
+use std::marker::PhantomData;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+pub use read::MAX_READ_AT_ONCE;
+pub use write::{WriteError, item_size};
+
+use work::Work;
+
+use crate::engine::Core;
+use crate::epoch::{Participant, Pin, Seat};
+use crate::gate::Passage;
+use crate::key::Db;
+use crate::memory::heap;
+use crate::tenant::{State, Tenant};
+
+/// One thread's way into the tenants of an engine.
+pub struct Local {
+    me: Arc<Participant>,
+    core: Arc<Core>,
+}
+
+pub struct Access<'a> {
+    tenant: &'a Tenant,
+    state: &'a State,
+    me: &'a Participant,
+    pin: Pin,
+    /// Zero until something needs it.
+    now: Cell<u64>,
+    /// Under a closed gate the time stands still, so that no key expires in mid-transaction.
+    keeps_time: bool,
+    hits: Cell<u64>,
+    misses: Cell<u64>,
+}
+
+/// A tenant's closed gate. Only its holder may enter, and dropping it opens the gate.
+pub struct Exclusive {
+    tenant: Tenant,
+    closed_at: u64,
+    /// Two threads must not use it at once, or a flush could not know that it is alone.
+    unshared: PhantomData<Cell<()>>,
+}
+
+impl Local {
+    pub(crate) fn new(core: Arc<Core>) -> Self {
+        Self { me: core.epochs.join(), core }
+    }
+
+    /// `None` while the gate is closed by another. Try again soon.
+    #[inline]
+    pub fn enter<'a>(
+        &'a mut self,
+        tenant: &'a Tenant,
+        exclusive: Option<&Exclusive>,
+    ) -> Option<Access<'a>> {
+        Self::enter_as(&self.core, &self.me, tenant, exclusive)
+    }
+
+    /// The caller makes sure that `me` has no other access meanwhile.
+    #[inline]
+    fn enter_as<'a>(
+        core: &Arc<Core>,
+        me: &'a Participant,
+        tenant: &'a Tenant,
+        exclusive: Option<&Exclusive>,
+    ) -> Option<Access<'a>> {
+        let state = &*tenant.0;
+        assert!(Arc::ptr_eq(core, &state.core), "the tenant belongs to another engine");
+        let exclusive = exclusive.filter(|exclusive| exclusive.is_for(tenant));
+        let mut access = Access {
+            tenant,
+            state,
+            me,
+            pin: core.epochs.enter(me, Seat::Home, state.gate_id()),
+            now: Cell::new(exclusive.map_or(0, |exclusive| exclusive.closed_at)),
+            keeps_time: exclusive.is_some(),
+            hits: Cell::new(0),
+            misses: Cell::new(0),
+        };
+        match state.gate.passage() {
+            Passage::Open => Some(access),
+            _ if exclusive.is_some() => Some(access),
+            Passage::Held => {
+                state.gate.turned_away();
+                None
+            }
+            Passage::Condemned => access.wipe().then_some(access),
+        }
+    }
+
+    /// Gives the free heap pages of the calling thread back to the system.
+    pub fn trim(&mut self) {
+        heap::trim(false);
+    }
+}
+
+impl Drop for Local {
+    fn drop(&mut self) {
+        self.me.quit();
+    }
+}
+
+impl Access<'_> {
+    /// Unix milliseconds. It stays the same until [`Self::refresh`].
+    #[inline]
+    pub fn now(&self) -> u64 {
+        if self.now.get() == 0 {
+            self.now.set(self.state.core.now());
+        }
+        self.now.get()
+    }
+
+    /// Lets go of every entry, so that what was evicted meanwhile can be used again.
+    pub fn refresh(&mut self) {
+        self.pin = self.state.core.epochs.enter(self.me, Seat::Home, self.state.gate_id());
+        if !self.keeps_time {
+            self.now.set(0);
+        }
+    }
+
+    /// Keeps others from entering. Some may still be inside: see [`Self::is_alone`].
+    pub fn close_gate(&self) -> Option<Exclusive> {
+        let (tenant, unshared) = (self.tenant, PhantomData);
+        let closed = self.state.gate.close();
+        closed.then(|| Exclusive { tenant: tenant.clone(), closed_at: self.now(), unshared })
+    }
+
+    pub fn is_alone(&self) -> bool {
+        self.state.core.epochs.is_alone(self.me, self.state.gate_id())
+    }
+
+    /// Empties a database at once. Its memory comes back in the background.
+    pub fn flush(&mut self, db: Db, exclusive: &Exclusive) {
+        assert!(exclusive.is_for(self.tenant), "the gate of another tenant is closed");
+        // The caller has waited for this. Whoever shows up now is only about to be turned away.
+        while !self.is_alone() {
+            crate::sync::yield_now();
+        }
+        self.flush_alone(db);
+    }
+
+    fn flush_alone(&mut self, db: Db) {
+        let state = self.state;
+        let Some(flushed) = state.index(db).flush(&mut self.pin) else { return };
+        state.counters().for_each(|counters| counters.clear(db));
+        state.store.lock().add_flushed(flushed);
+        state.watches.touch_flushed(db);
+        state.core.memory.pool.wake_keeper();
+    }
+
+    /// Empties a condemned tenant. False if others are in the way.
+    #[cold]
+    fn wipe(&mut self) -> bool {
+        let gate = &self.state.gate;
+        if !gate.close_at_once() {
+            return false;
+        }
+        let alone = self.is_alone();
+        if alone && gate.take_condemnation() {
+            Db::all().for_each(|db| self.flush_alone(db));
+        }
+        gate.open();
+        alone
+    }
+
+    #[inline]
+    fn work(&self) -> Work<'_> {
+        Work { state: self.state, me: self.me, pin: &self.pin, now: &self.now }
+    }
+}
+
+impl Drop for Access<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        self.me.leave(Seat::Home);
+        let counters = self.work().counters();
+        for (counter, count) in [(&counters.hits, &self.hits), (&counters.misses, &self.misses)] {
+            if count.get() != 0 {
+                counter.fetch_add(count.get(), Relaxed);
+            }
+        }
+    }
+}
+
+impl Exclusive {
+    fn is_for(&self, tenant: &Tenant) -> bool {
+        Arc::ptr_eq(&self.tenant.0, &tenant.0)
+    }
+}
+
+impl Drop for Exclusive {
+    fn drop(&mut self) {
+        self.tenant.0.gate.open();
+    }
+}

@@ -1,0 +1,171 @@
+//! Reads. None of them takes a lock, except the walks, which latch one table at a time.
+
+use super::Access;
+use crate::entry::Entry;
+use crate::index::Found;
+use crate::key::{Db, Key};
+use crate::policy::Habits;
+use crate::tenant::Reason;
+use crate::watch::Watch;
+
+/// The most keys that [`Access::read_many`] takes.
+pub const MAX_READ_AT_ONCE: usize = 128;
+const READ_ATTEMPTS: usize = 3;
+
+/// What was found for a key, in a form that differs if the key has been written since.
+#[derive(Clone, Copy, PartialEq)]
+enum Witness<'a> {
+    Present(Entry<'a>),
+    /// With the index's mark of inserts.
+    Absent(u64),
+}
+
+impl Access<'_> {
+    #[inline]
+    pub fn key<'k>(&self, db: Db, bytes: &'k [u8]) -> Key<'k> {
+        Key::with_hash(db, bytes, self.state.hash(bytes))
+    }
+
+    /// The first of two hints that let the look-ups of a batch wait for memory together.
+    #[inline]
+    pub fn prefetch_slot(&self, key: &Key<'_>) {
+        self.state.index(key.db).prefetch_slot(key.hash, &self.pin);
+    }
+
+    /// The second hint, for when the slot has had time to arrive.
+    #[inline]
+    pub fn prefetch_item(&self, key: &Key<'_>) {
+        self.state.index(key.db).prefetch_item(key.hash, &self.pin);
+    }
+
+    /// Counts as a use of the key, and as a hit or a miss.
+    #[inline]
+    pub fn get(&self, key: &Key<'_>) -> Option<Entry<'_>> {
+        self.count(self.touch(key))
+    }
+
+    /// Counts as a use of the key.
+    #[inline]
+    pub fn touch(&self, key: &Key<'_>) -> Option<Entry<'_>> {
+        let found = self.find_live(key)?;
+        self.note_use(&found);
+        Some(found.entry)
+    }
+
+    /// Counts as nothing.
+    #[inline]
+    pub fn peek(&self, key: &Key<'_>) -> Option<Entry<'_>> {
+        self.find_live(key).map(|found| found.entry)
+    }
+
+    /// Shows `visit` the keys as they all were at one instant. False, without a call, if there are
+    /// too many or they keep changing: the caller then closes the gate and reads them one by one.
+    pub fn read_many<'s, 'k>(
+        &'s self,
+        keys: impl Iterator<Item = Key<'k>> + Clone,
+        mut visit: impl FnMut(Option<Entry<'s>>),
+    ) -> bool {
+        let mut seen = [None; MAX_READ_AT_ONCE];
+        let count = keys.clone().take(MAX_READ_AT_ONCE + 1).count();
+        let Some(seen) = seen.get_mut(..count) else { return false };
+        for attempt in 0..READ_ATTEMPTS {
+            for (key, seen) in keys.clone().zip(&mut *seen) {
+                *seen = self.witness(&key, attempt == 0);
+            }
+            let same = |(key, seen): (Key<'_>, &Option<_>)| {
+                seen.is_some() && self.witness(&key, false) == *seen
+            };
+            if keys.clone().zip(&*seen).all(same) {
+                for seen in seen {
+                    visit(self.count(match *seen {
+                        Some(Witness::Present(entry)) if !self.work().is_expired(entry) => {
+                            Some(entry)
+                        }
+                        _ => None,
+                    }));
+                }
+                return true;
+            }
+        }
+        false
+    }
+
+    /// Visits about `count` items, and gives the cursor to go on from, or zero at the end. A walk
+    /// from zero to zero misses no key that is there throughout, but may repeat some.
+    pub fn scan<'s>(
+        &'s self,
+        db: Db,
+        cursor: u64,
+        count: usize,
+        visit: impl FnMut(Entry<'s>),
+    ) -> u64 {
+        let (mut slots, keys) = (Vec::new(), self.state.db_size(db).keys);
+        let next = self.state.index(db).scan(cursor, count, keys, &self.pin, &mut slots);
+        let entries = slots.into_iter().map(|slot| slot.entry(&self.pin));
+        entries.filter(|&entry| !self.work().is_expired(entry)).for_each(visit);
+        next
+    }
+
+    pub fn random(&self, db: Db) -> Option<Entry<'_>> {
+        self.state.index(db).sample(fastrand::u64(..), &self.pin, |slot| {
+            Some(slot.entry(&self.pin)).filter(|&entry| !self.work().is_expired(entry))
+        })
+    }
+
+    pub fn watch(&self, key: &Key<'_>) -> Watch {
+        Watch::new(self.tenant, key, || self.peek(key).map(Entry::expires))
+    }
+
+    #[inline]
+    fn find_live(&self, key: &Key<'_>) -> Option<Found<'_>> {
+        let found = self.work().find(key)?;
+        if self.work().is_expired(found.entry) {
+            self.drop_expired(&found, key);
+            return None;
+        }
+        Some(found)
+    }
+
+    /// Spares the sweep, if that takes no waiting. Telling a listener might.
+    #[cold]
+    fn drop_expired(&self, found: &Found<'_>, key: &Key<'_>) {
+        if self.state.listener.is_none() && found.try_remove() {
+            self.work().count_removal(found.entry, key.hash, Some(Reason::Expired));
+            self.work().release(found.entry);
+        }
+    }
+
+    #[inline]
+    fn note_use(&self, found: &Found<'_>) {
+        let habits = Habits::of(self.state.policy());
+        found.count_use(habits.ceiling);
+        if habits.reports_hits && found.entry.is_single() {
+            self.state.notices.report_hit(self.work().unit_of(found.entry));
+        }
+    }
+
+    #[inline]
+    fn count<'e>(&self, entry: Option<Entry<'e>>) -> Option<Entry<'e>> {
+        let count = if entry.is_some() { &self.hits } else { &self.misses };
+        count.set(count.get() + 1);
+        entry
+    }
+
+    /// An item's address is not used again under this pin, so the same entry is the same write.
+    /// `None` if the key is absent and a key like it is being inserted.
+    fn witness(&self, key: &Key<'_>, is_use: bool) -> Option<Witness<'_>> {
+        let mark = || self.state.index(key.db).insert_mark(key.hash, &self.pin);
+        let found = match self.work().find(key) {
+            Some(found) => found,
+            None => {
+                let before = mark()?;
+                let absent = self.work().find(key).is_none() && mark() == Some(before);
+                return absent.then_some(Witness::Absent(before));
+            }
+        };
+        if is_use {
+            self.note_use(&found);
+        }
+        Some(Witness::Present(found.entry))
+    }
+}

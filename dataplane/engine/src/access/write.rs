@@ -1,0 +1,365 @@
+//! Writes. Each puts a whole new item in memory, and then points the key's slot at it.
+
+use std::any::Any;
+
+use super::Access;
+use super::work::Work;
+use crate::config::Backend;
+use crate::entry::{Draft, Entry, Placement};
+use crate::index::{Buckets, Found, Insertion};
+use crate::key::{Key, MAX_KEY};
+use crate::memory::{Charge, EXTENT};
+use crate::policy::Habits;
+use crate::store::{Kind, LONGEST_KEY_IN_EXTENT, NODE, Queue, Remains, Slabs, Store, Unit};
+use crate::sync::{MODEL_CHECK, Ordering, fence};
+use crate::tenant::Reason;
+use crate::value::{BlobBuilder, INLINE_LIMIT, Meta, Object, Value};
+
+/// A smaller tenant keeps its items on the heap: it could not afford a slab for each size.
+const LEAST_FOR_SLABS: u64 = if MODEL_CHECK { 0 } else { 4 << 20 };
+/// A writer of single items frees some of them each time so many more wait for it.
+const COLLECT_EVERY: usize = if MODEL_CHECK { 1 } else { 64 };
+
+/// Nothing was written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum WriteError {
+    /// Room is being made. Try again after [`Access::refresh`], or in a later turn.
+    Busy,
+    /// There is no room, and nothing that may be evicted.
+    Full,
+    /// It would not fit in the tenant even if that were empty.
+    TooLarge,
+}
+
+/// What a write needs to find under its key.
+#[derive(Clone, Copy)]
+enum Expect<'a> {
+    Anything,
+    Exactly(Option<Entry<'a>>),
+}
+
+#[derive(Clone, Copy)]
+struct Write<'a> {
+    key: Key<'a>,
+    value: Value<'a>,
+    meta: Meta,
+    expect: Expect<'a>,
+    /// It replaces as much as it adds, so a full tenant may use its headroom.
+    is_neutral: bool,
+}
+
+/// Why an attempt stored nothing.
+enum Setback {
+    Unexpected,
+    Crowded,
+    Error(WriteError),
+}
+
+/// About what an item takes, with its slot.
+pub fn item_size(key_len: usize, value_len: usize) -> u64 {
+    let item = |len: usize| (2 * size_of::<u64>() + key_len + len).next_multiple_of(8) as u64;
+    if value_len <= INLINE_LIMIT {
+        return item(value_len);
+    }
+    item(NODE) + BlobBuilder::cost(value_len)
+}
+
+impl Access<'_> {
+    #[inline]
+    pub fn set(&self, key: &Key<'_>, value: Value<'_>, meta: Meta) -> Result<(), WriteError> {
+        let write = Write { key: *key, value, meta, expect: Expect::Anything, is_neutral: false };
+        self.write(write).map(drop)
+    }
+
+    /// Writes only if the key still has `expected`. On false, read it again: the item may also
+    /// just have been moved.
+    #[inline]
+    pub fn replace(
+        &self,
+        key: &Key<'_>,
+        expected: Option<Entry<'_>>,
+        value: Value<'_>,
+        meta: Meta,
+    ) -> Result<bool, WriteError> {
+        let expect = Expect::Exactly(expected);
+        self.write(Write { key: *key, value, meta, expect, is_neutral: false })
+    }
+
+    /// Like [`Self::replace`] with the same value. A blob or object is not copied.
+    pub fn set_meta(&self, key: &Key<'_>, of: Entry<'_>, meta: Meta) -> Result<bool, WriteError> {
+        let expect = Expect::Exactly(Some(of));
+        self.write(Write { key: *key, value: of.value(), meta, expect, is_neutral: true })
+    }
+
+    pub fn remove(&self, key: &Key<'_>) -> Option<Entry<'_>> {
+        self.remove_where(key, |_| true)
+    }
+
+    /// Removes the key only if it still has `expected`.
+    pub fn remove_if(&self, key: &Key<'_>, expected: Entry<'_>) -> bool {
+        self.remove_where(key, |entry| entry == expected).is_some()
+    }
+
+    /// Room for a large value, which can be filled over several turns.
+    pub fn new_blob(&self, len: usize) -> Result<BlobBuilder, WriteError> {
+        self.blob(len, false)
+    }
+
+    /// `bytes` is what the body takes on the heap.
+    pub fn new_object(&self, body: impl Any + Send, bytes: u64) -> Result<Object, WriteError> {
+        let bytes = bytes.saturating_add(Object::OVERHEAD);
+        self.charge_heap(bytes, false)?;
+        Ok(Object::new(Box::new(body), self.state.account.clone(), bytes))
+    }
+
+    /// Records the new size of an object's body. Call [`Self::make_room`] before it grows.
+    #[inline]
+    pub fn resize(&self, object: &Object, bytes: u64) {
+        object.recharge(bytes.saturating_add(Object::OVERHEAD));
+    }
+
+    /// Tells those who watch the key that its object was changed in place.
+    #[inline]
+    pub fn changed(&self, key: &Key<'_>) {
+        self.state.watches.touch(key.db, key.hash);
+    }
+
+    fn remove_where(
+        &self,
+        key: &Key<'_>,
+        wanted: impl Fn(Entry<'_>) -> bool,
+    ) -> Option<Entry<'_>> {
+        let work = self.work();
+        loop {
+            let found = work.find(key).filter(|found| wanted(found.entry))?;
+            if found.remove() {
+                let expired = work.is_expired(found.entry);
+                work.count_removal(found.entry, key.hash, expired.then_some(Reason::Expired));
+                work.release(found.entry);
+                return (!expired).then_some(found.entry);
+            }
+        }
+    }
+
+    #[inline]
+    fn write(&self, write: Write<'_>) -> Result<bool, WriteError> {
+        let is_small = match write.value {
+            _ if write.key.bytes.len() > MAX_KEY => return Err(WriteError::TooLarge),
+            Value::Bytes(bytes) if bytes.len() > INLINE_LIMIT => return self.copy(write, bytes),
+            Value::Bytes(_) => write.key.bytes.len() <= LONGEST_KEY_IN_EXTENT,
+            Value::Blob(_) | Value::Object(_) => false,
+        };
+        loop {
+            let found = self.work().find(&write.key);
+            if !self.work().is_expected(&write, found) {
+                return Ok(false);
+            }
+            let slabs_pay = || self.state.account.meter.limit() >= LEAST_FOR_SLABS;
+            let attempt = match self.state.backend() {
+                Backend::Segment if is_small => self.write_to_segment(&write, found),
+                Backend::Slab if is_small && slabs_pay() => self.write_to_slab(&write, found),
+                _ => self.write_to_heap(&write, found),
+            };
+            match attempt {
+                Ok(()) => return Ok(true),
+                Err(Setback::Unexpected) => return Ok(false),
+                Err(Setback::Crowded) => self.grow_index(&write.key)?,
+                Err(Setback::Error(error)) => return Err(error),
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn copy(&self, write: Write<'_>, bytes: &[u8]) -> Result<bool, WriteError> {
+        let mut blob = self.blob(bytes.len(), write.is_neutral)?;
+        blob.extend(bytes);
+        self.write(Write { value: Value::Blob(&blob.finish()), ..write })
+    }
+
+    fn blob(&self, len: usize, is_neutral: bool) -> Result<BlobBuilder, WriteError> {
+        if len > isize::MAX as usize / 2 {
+            return Err(WriteError::TooLarge);
+        }
+        let cost = BlobBuilder::cost(len);
+        self.charge_heap(cost, is_neutral)?;
+        BlobBuilder::new(len, Charge::adopt(&self.state.account, cost)).ok_or(WriteError::Full)
+    }
+
+    #[inline]
+    fn write_to_segment(&self, write: &Write<'_>, found: Option<Found<'_>>) -> Result<(), Setback> {
+        let (work, draft) = (self.work(), self.draft(write, Placement::Segment));
+        let queue = work.queue_for(write, found);
+        let class = work.class(queue, write.meta.expires);
+        let mut own = work.lane();
+        let at = match work.pick(&mut own, class, draft.size()) {
+            Some(at) => at,
+            None => {
+                drop(own);
+                work.tend_segments();
+                self.charge(EXTENT as u64, write.is_neutral, |_| false)?;
+                own = work.lane();
+                // Making room, or another thread, may have opened one meanwhile.
+                let opened = work.pick(&mut own, class, draft.size());
+                opened.inspect(|_| self.state.account.refund(EXTENT as u64));
+                opened.unwrap_or_else(|| work.open(&mut own, class))
+            }
+        };
+        // The lane stays locked until the item is in the index, or its segment could be sealed,
+        // found empty and freed in between.
+        let open = own.lane.at(at);
+        let old = open.append(&draft, |entry| work.publish(write, entry, found, queue))?;
+        work.note_expiry(open.segment(), write.meta.expires);
+        drop(own);
+        old.inspect(|&old| work.release(old));
+        Ok(())
+    }
+
+    fn write_to_slab(&self, write: &Write<'_>, found: Option<Found<'_>>) -> Result<(), Setback> {
+        let (work, draft) = (self.work(), self.draft(write, Placement::Single));
+        let (queue, class) = (work.queue_for(write, found), Slabs::class_of(draft.size()));
+        loop {
+            let mut store = self.state.store.lock();
+            if let Some(unit) = store.slabs().put(&draft, queue) {
+                return work.publish_single(write, unit, found, &mut store);
+            }
+            drop(store);
+            let has_room = |store: &mut Store| store.slabs().has_room(class);
+            if self.charge(EXTENT as u64, write.is_neutral, has_room)? {
+                self.state.store.lock().slabs().add(class, &self.state.account);
+            }
+        }
+    }
+
+    fn write_to_heap(&self, write: &Write<'_>, found: Option<Found<'_>>) -> Result<(), Setback> {
+        let (work, draft) = (self.work(), self.draft(write, Placement::Single));
+        let kind = if matches!(write.value, Value::Object(_)) { Kind::Object } else { Kind::Heap };
+        let cost = Unit::heap_cost(draft.size());
+        // A blob or object was admitted when it was made, and must not be refused its key now.
+        self.charge_heap(cost, write.is_neutral || !matches!(write.value, Value::Bytes(_)))?;
+        let Some(unit) = Unit::on_heap(&draft, kind, work.queue_for(write, found)) else {
+            self.state.account.refund(cost);
+            return Err(WriteError::Full.into());
+        };
+        work.publish_single(write, unit, found, &mut self.state.store.lock())
+    }
+
+    #[inline]
+    fn draft<'w>(&self, write: &Write<'w>, placement: Placement) -> Draft<'w> {
+        Draft::new(write.key, write.value, write.meta, placement, self.state.core.pack_keys)
+    }
+
+    #[cold]
+    fn grow_index(&self, key: &Key<'_>) -> Result<(), WriteError> {
+        let (state, index) = (self.state, self.state.index(key.db));
+        let count = index.growth(key.hash, &self.pin);
+        self.charge(Buckets::cost(count), false, |_| false)?;
+        let buckets = Buckets::new(count, &state.account);
+        if let Some(old) = index.grow(key.hash, buckets, &self.pin, |entry| state.hash_of(entry)) {
+            state.store.lock().bury(Remains::Index(old));
+        }
+        Ok(())
+    }
+}
+
+impl<'a> Work<'a> {
+    #[inline]
+    fn is_expected(self, write: &Write<'_>, found: Option<Found<'_>>) -> bool {
+        let Expect::Exactly(expected) = write.expect else { return true };
+        found.map(|found| found.entry).filter(|&entry| !self.is_expired(entry)) == expected
+    }
+
+    /// A key stays in its queue, and one that was evicted lately goes straight to the main one.
+    #[inline]
+    fn queue_for(self, write: &Write<'_>, found: Option<Found<'_>>) -> Queue {
+        let is_object = matches!(write.value, Value::Object(_));
+        let has_ghost = || self.state.index(write.key.db).has_ghost(write.key.hash, self.pin);
+        match found {
+            _ if !is_object && !Habits::of(self.state.policy()).has_queues => Queue::Small,
+            Some(found) => self.unit_of(found.entry).queue(),
+            None if has_ghost() => Queue::Main,
+            None => Queue::Small,
+        }
+    }
+
+    /// Points the key's slot at `entry`, and gives the item that was there. The caller releases it.
+    #[inline]
+    fn publish(
+        self,
+        write: &Write<'_>,
+        entry: Entry<'_>,
+        mut found: Option<Found<'a>>,
+        queue: Queue,
+    ) -> Result<Option<Entry<'a>>, Setback> {
+        let (key, index) = (&write.key, self.state.index(write.key.db));
+        let expiring = i64::from(write.meta.expires.is_some());
+        loop {
+            if let Some(old) = found {
+                let expired = self.is_expired(old.entry);
+                let ceiling = Habits::of(self.state.policy()).ceiling;
+                let uses = if expired { 0 } else { (old.frequency() + 1).min(ceiling) };
+                if old.replace(entry, uses) {
+                    let was_expiring = i64::from(old.entry.expires().is_some());
+                    self.counters().count_keys(key.db, 0, expiring - was_expiring);
+                    if expired {
+                        self.announce(old.entry, Reason::Expired);
+                    }
+                    break;
+                }
+            } else {
+                // Eviction finds a slot by hashing the key again. Under another hash it would
+                // miss the slot, and free an item that the index still points to.
+                assert!(key.hash == self.state.hash(key.bytes), "the key is another tenant's");
+                match index.insert(key.hash, key.bytes, entry, self.pin) {
+                    Insertion::Exists => {}
+                    Insertion::Crowded => return Err(Setback::Crowded),
+                    Insertion::Done => {
+                        self.counters().count_keys(key.db, 1, expiring);
+                        if queue == Queue::Main {
+                            index.forget_ghost(key.hash, self.pin);
+                        }
+                        fence(Ordering::SeqCst);
+                        break;
+                    }
+                }
+            }
+            found = self.find(key);
+            if !self.is_expected(write, found) {
+                return Err(Setback::Unexpected);
+            }
+        }
+        self.state.watches.touch(key.db, key.hash);
+        Ok(found.map(|old| old.entry))
+    }
+
+    /// Under the store's lock, so that a single item is ranked whenever it is in the index.
+    fn publish_single(
+        self,
+        write: &Write<'_>,
+        unit: Unit,
+        found: Option<Found<'a>>,
+        store: &mut Store,
+    ) -> Result<(), Setback> {
+        store.read_notices(&self.state.notices);
+        match self.publish(write, unit.entry(), found, unit.queue()) {
+            Ok(Some(old)) if old.is_single() => store.succeed(self.unit_of(old), unit, true),
+            Ok(old) => {
+                old.inspect(|&old| self.release(old));
+                store.admit(unit);
+            }
+            Err(setback) => {
+                store.take_back(unit);
+                return Err(setback);
+            }
+        }
+        let is_large = !matches!(write.value, Value::Bytes(_));
+        store.collect_after(if is_large { 1 } else { COLLECT_EVERY });
+        store.settle();
+        Ok(())
+    }
+}
+
+impl From<WriteError> for Setback {
+    fn from(error: WriteError) -> Self {
+        Self::Error(error)
+    }
+}

@@ -1,0 +1,211 @@
+//! A keyspace with a quota of its own.
+
+use std::hash::{BuildHasher, Hasher};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64, Ordering};
+
+use crate::config::{Backend, Policy, TenantConfig};
+use crate::counters::{Counters, DbSize, Stats};
+use crate::engine::Core;
+use crate::entry::Entry;
+use crate::gate::Gate;
+use crate::index::Index;
+use crate::key::Db;
+use crate::memory::Account;
+use crate::store::{Lane, Notices, Store};
+use crate::sync::{CachePadded, Mutex};
+use crate::watch::Watches;
+
+#[derive(Clone)]
+pub struct Tenant(pub(crate) Arc<State>);
+
+pub(crate) struct State {
+    // What every request reads and few write comes first.
+    pub(crate) gate: Gate,
+    backend: AtomicU8,
+    policy: AtomicU8,
+    hasher: ahash::RandomState,
+    pub(crate) indexes: [Index; Db::COUNT],
+    pub(crate) stripes: Box<[CachePadded<Stripe>]>,
+    /// How many of the stripes' lanes are in use, less one.
+    pub(crate) lane_mask: AtomicU8,
+    pub(crate) watches: Watches,
+    pub(crate) listener: Option<Arc<dyn Listener>>,
+    pub(crate) account: Arc<Account>,
+    pub(crate) core: Arc<Core>,
+    reserved: AtomicU64,
+    weight: AtomicU32,
+    removed: AtomicBool,
+    /// Segments opened so far, which is the clock by which an open one grows old.
+    pub(crate) opened: CachePadded<AtomicU64>,
+    last_cas: CachePadded<AtomicU64>,
+    pub(crate) notices: CachePadded<Notices>,
+    pub(crate) store: CachePadded<Mutex<Store>>,
+}
+
+#[derive(Default)]
+pub(crate) struct Stripe {
+    pub(crate) lane: Mutex<Lane>,
+    pub(crate) counters: Counters,
+}
+
+/// Why an item left a cache by itself.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Reason {
+    /// It went to make room.
+    Evicted,
+    /// Its time was up.
+    Expired,
+}
+
+/// Hears of evictions and expirations.
+pub(crate) trait Listener: Send + Sync {
+    /// May be called under the engine's locks, so it only takes note.
+    fn removed(&self, entry: Entry<'_>, reason: Reason);
+
+    /// Called with no lock and no pin held.
+    fn settle(&self);
+}
+
+impl Tenant {
+    pub(crate) fn new(
+        core: &Arc<Core>,
+        config: TenantConfig,
+        listener: Option<Arc<dyn Listener>>,
+    ) -> Self {
+        let account = Arc::new(Account::new(core.memory.clone(), config.limit));
+        let store = Store::new(core.clone(), account.clone(), config.policy, core.secret());
+        let [a, b, c, d] = std::array::from_fn(|_| core.secret());
+        Self(Arc::new(State {
+            gate: Gate::default(),
+            backend: AtomicU8::new(config.backend as u8),
+            policy: AtomicU8::new(config.policy as u8),
+            hasher: ahash::RandomState::with_seeds(a, b, c, d),
+            indexes: Default::default(),
+            stripes: (0..core.stripes).map(|_| CachePadded::default()).collect(),
+            lane_mask: AtomicU8::new(0),
+            watches: Watches::default(),
+            listener,
+            account,
+            core: core.clone(),
+            reserved: config.reserved.into(),
+            weight: config.weight.into(),
+            removed: false.into(),
+            opened: CachePadded::default(),
+            // Values from an earlier run, which a client may still hold, are lower.
+            last_cas: CachePadded::new((core.now() << 16).into()),
+            notices: CachePadded::default(),
+            store: CachePadded::new(Mutex::new(store)),
+        }))
+    }
+
+    /// A lower limit is reached in the background. Another backend empties the tenant.
+    pub fn configure(&self, config: TenantConfig) {
+        let state = &self.0;
+        state.account.meter.set_limit(config.limit);
+        state.reserved.store(config.reserved, Ordering::Relaxed);
+        state.weight.store(config.weight, Ordering::Relaxed);
+        let mut store = state.store.lock();
+        store.set_policy(config.policy);
+        state.policy.store(config.policy as u8, Ordering::Relaxed);
+        if state.backend.swap(config.backend as u8, Ordering::Relaxed) != config.backend as u8 {
+            state.gate.condemn();
+        }
+        state.core.memory.pool.wake_keeper();
+    }
+
+    pub fn stats(&self) -> Stats {
+        Counters::stats(self.0.counters(), self.0.account.meter.used())
+    }
+
+    pub fn db_size(&self, db: Db) -> DbSize {
+        self.0.db_size(db)
+    }
+
+    /// A number that no earlier call gave, and that is not zero.
+    pub fn next_cas(&self) -> u64 {
+        self.0.last_cas.fetch_add(1, Ordering::Relaxed) + 1
+    }
+
+    pub(crate) fn mark_removed(&self) {
+        self.0.removed.store(true, Ordering::Relaxed);
+        self.0.reserved.store(0, Ordering::Relaxed);
+        self.0.gate.condemn();
+        self.0.core.memory.pool.wake_keeper();
+    }
+
+    /// Whether only the engine's list still has it, and dropping it is quick.
+    pub(crate) fn is_forgotten(&self) -> bool {
+        if !self.0.removed.load(Ordering::Relaxed) || Arc::strong_count(&self.0) > 1 {
+            return false;
+        }
+        if self.stats().items != 0 {
+            // They were written after the removal.
+            self.0.gate.condemn();
+        }
+        self.0.account.meter.used() == 0
+    }
+}
+
+impl State {
+    #[inline]
+    pub(crate) fn hash(&self, key: &[u8]) -> u64 {
+        let mut hasher = self.hasher.build_hasher();
+        hasher.write(key);
+        hasher.finish()
+    }
+
+    #[inline]
+    pub(crate) fn hash_of(&self, entry: Entry<'_>) -> u64 {
+        entry.stored_hash().unwrap_or_else(|| self.hash(&entry.key()))
+    }
+
+    #[inline]
+    pub(crate) fn index(&self, db: Db) -> &Index {
+        &self.indexes[db.index()]
+    }
+
+    #[inline]
+    pub(crate) fn backend(&self) -> Backend {
+        Backend::ALL[usize::from(self.backend.load(Ordering::Relaxed))]
+    }
+
+    #[inline]
+    pub(crate) fn policy(&self) -> Policy {
+        Policy::ALL[usize::from(self.policy.load(Ordering::Relaxed))]
+    }
+
+    pub(crate) fn evicts(&self) -> bool {
+        self.policy() != Policy::None
+    }
+
+    /// How much it holds beyond its reserved share, and its weight.
+    pub(crate) fn borrowed(&self) -> (u64, u32) {
+        let reserved = self.reserved.load(Ordering::Relaxed);
+        let borrowed = self.account.meter.staying().saturating_sub(reserved);
+        (borrowed, self.weight.load(Ordering::Relaxed).max(1))
+    }
+
+    /// Names the gate in the epoch records. Never zero.
+    #[inline]
+    pub(crate) fn gate_id(&self) -> u64 {
+        std::ptr::from_ref(self).addr() as u64
+    }
+
+    pub(crate) fn db_size(&self, db: Db) -> DbSize {
+        Counters::size(self.counters(), db)
+    }
+
+    pub(crate) fn counters(&self) -> impl Iterator<Item = &Counters> + Clone {
+        self.stripes.iter().map(|stripe| &stripe.counters)
+    }
+}
+
+impl Drop for State {
+    fn drop(&mut self) {
+        for stripe in &self.stripes {
+            stripe.lane.lock().seal_early(&self.store, |_, _| true);
+        }
+    }
+}

@@ -93,7 +93,9 @@ pub(crate) fn round(core: &Core, local: &mut Local) -> Outlook {
             Some(None) => outlook.is_waiting = true,
             Some(Some(_)) => outlook.is_waiting |= tenant.0.account.meter.leaving() != 0,
         }
-        core.memory.dustbin.empty();
+        if let Some(listener) = &tenant.0.listener {
+            listener.settle();
+        }
     }
     core.memory.dustbin.empty();
     if core.tenants.read().iter().any(|tenant| tenant.is_forgotten()) {

@@ -1,17 +1,17 @@
-//! Every atomic and lock of the engine comes from here, so that the model checker can replace them.
+//! The atomics and locks that order threads come from here, so that the model checker can replace
+//! them. Mere counters and settings use the standard ones.
 
 pub(crate) use std::sync::atomic::{Ordering, fence};
 
 #[cfg(all(test, feature = "model-check"))]
 pub(crate) use crate::model_check::sync::{
-    AtomicBool, AtomicI64, AtomicPtr, AtomicU8, AtomicU16, AtomicU32, AtomicU64, AtomicUsize, Mutex,
+    AtomicBool, AtomicPtr, AtomicU8, AtomicU32, AtomicU64, AtomicUsize, Mutex, yield_now,
 };
 #[cfg(not(all(test, feature = "model-check")))]
 pub(crate) use {
     parking_lot::Mutex,
-    std::sync::atomic::{
-        AtomicBool, AtomicI64, AtomicPtr, AtomicU8, AtomicU16, AtomicU32, AtomicU64, AtomicUsize,
-    },
+    std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU8, AtomicU32, AtomicU64, AtomicUsize},
+    std::thread::yield_now,
 };
 
 pub(crate) use crossbeam_utils::CachePadded;

@@ -339,7 +339,7 @@ impl<'a> Work<'a> {
         found: Option<Found<'a>>,
         store: &mut Store,
     ) -> Result<(), Setback> {
-        store.read_notices(&self.state.notices);
+        store.read_notices(&self.state.notices, 1);
         match self.publish(write, unit.entry(), found, unit.queue()) {
             Ok(Some(old)) if old.is_single() => store.succeed(self.unit_of(old), unit, true),
             Ok(old) => {

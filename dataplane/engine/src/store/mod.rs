@@ -44,8 +44,9 @@ use crate::value::INLINE_LIMIT;
 pub(crate) const LONGEST_KEY_IN_EXTENT: usize = 1 << 10;
 const LARGEST_IN_EXTENT: usize = LONGEST_KEY_IN_EXTENT + INLINE_LIMIT + 48;
 
-/// How many units one step of bookkeeping handles.
-const STEP: usize = 256;
+const NOTICES: usize = 64;
+/// How many units move to a new policy in one step.
+const MIGRATION: usize = 256;
 /// After sparing so many more items than it evicts, a policy loses its say. Otherwise readers
 /// that keep every item hot could hold a write up for ever.
 const PATIENCE: usize = 200_000;
@@ -63,6 +64,7 @@ pub(crate) struct Store {
     /// Segments that threads are emptying outside the lock.
     pub(crate) claimed: usize,
     limbo: Limbo,
+    left_in_limbo: usize,
     account: Arc<Account>,
     core: Arc<Core>,
 }
@@ -79,6 +81,7 @@ impl Store {
             spared: 0,
             claimed: 0,
             limbo: Limbo::new(account.clone()),
+            left_in_limbo: 0,
             account,
             core,
         }
@@ -190,10 +193,10 @@ impl Store {
         self.holes.segments()
     }
 
-    /// Reads some notices. True if that retired anything, or if more are waiting.
-    pub(crate) fn read_notices(&mut self, notices: &Notices) -> bool {
+    /// Reads up to so many `batches` of notices. True if that retired anything.
+    pub(crate) fn read_notices(&mut self, notices: &Notices, batches: usize) -> bool {
         let before = self.limbo.len();
-        for _ in 0..STEP {
+        for _ in 0..batches * NOTICES {
             let Some(unit) = self.backlog.next(notices) else { break };
             let Place::Ranked(_) = unit.place() else { continue };
             match Segment::from_unit(unit) {
@@ -203,7 +206,7 @@ impl Store {
                 None => drop(self.ranking.hear_hits(unit)),
             }
         }
-        self.limbo.len() > before || !self.backlog.is_empty()
+        self.limbo.len() > before
     }
 
     pub(crate) fn add_flushed(&mut self, flushed: Flushed) {
@@ -232,17 +235,21 @@ impl Store {
 
     /// Moves some units from a former policy to the present one. False if there are none.
     pub(crate) fn migrate(&mut self) -> bool {
-        self.ranking.migrate(STEP)
+        self.ranking.migrate(MIGRATION)
     }
 
     /// Frees some of what readers can no longer see. True if more may be ready.
     pub(crate) fn collect(&mut self) -> bool {
-        self.limbo.collect(&self.core.epochs)
+        let has_more = self.limbo.collect(&self.core.epochs);
+        self.left_in_limbo = self.limbo.len();
+        has_more
     }
 
-    /// How many things wait for readers.
-    pub(crate) fn in_limbo(&self) -> usize {
-        self.limbo.len()
+    /// Collects if `count` things have been retired since the last time.
+    pub(crate) fn collect_after(&mut self, count: usize) {
+        if self.limbo.len() >= self.left_in_limbo + count {
+            self.collect();
+        }
     }
 
     /// Bytes of slab slots that will be free once readers have moved on.

@@ -55,8 +55,4 @@ impl Backlog {
         unit.node().noticed.swap(false, Ordering::AcqRel);
         Some(unit)
     }
-
-    pub(super) fn is_empty(&self) -> bool {
-        self.0.is_none()
-    }
 }

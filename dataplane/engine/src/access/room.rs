@@ -1,0 +1,207 @@
+//! Makes room for a write. The writer does that itself, a bounded step at a time, so a tenant pays
+//! for its own eviction and a stalled background thread stalls nobody.
+
+use super::work::Work;
+use super::{Access, WriteError};
+use crate::epoch::Seat;
+use crate::gate::Passage;
+use crate::memory::{EXTENT, Margin, Shortage};
+use crate::policy::Rule;
+use crate::store::Store;
+use crate::tenant::{State, Tenant};
+
+/// The most steps that one write takes before it answers [`WriteError::Busy`].
+const STEPS: usize = 6;
+/// A larger write may not fit in the headroom, and has others make room for it too.
+const LARGE: u64 = 2 * EXTENT as u64;
+/// With so many sixteenths of holes a segment is compacted before anything live is evicted. Fewer
+/// would have each byte that is won cost more than five that are copied.
+const WORTH_COMPACTING: usize = 3;
+/// How many tenants are asked in one step to give memory back to the pool.
+const LENDERS: usize = 4;
+
+/// What came of one step.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Step {
+    Progress,
+    /// Memory is on its way back, or another thread is at work.
+    Waiting,
+    Stuck,
+}
+
+impl Access<'_> {
+    /// Makes sure that objects may grow by `bytes`.
+    #[inline]
+    pub fn make_room(&self, bytes: u64) -> Result<(), WriteError> {
+        let account = &self.state.account;
+        if !account.meter.has_room(bytes) || !account.memory.meter.has_room(bytes) {
+            self.charge_slowly(bytes, false, &|_| false)?;
+            account.refund(bytes);
+        }
+        account.memory.make_way_for_heap();
+        Ok(())
+    }
+
+    #[inline]
+    pub(super) fn charge_heap(&self, bytes: u64, is_neutral: bool) -> Result<(), WriteError> {
+        self.charge(bytes, is_neutral, |_| false)?;
+        self.state.account.memory.make_way_for_heap();
+        Ok(())
+    }
+
+    /// Charges `bytes`. False, with no charge, if on the way `enough` finds them unnecessary.
+    #[inline]
+    pub(super) fn charge(
+        &self,
+        bytes: u64,
+        is_neutral: bool,
+        enough: impl Fn(&mut Store) -> bool,
+    ) -> Result<bool, WriteError> {
+        if bytes <= LARGE && self.state.account.try_charge(bytes, Margin::Comfortable).is_ok() {
+            return Ok(true);
+        }
+        self.charge_slowly(bytes, is_neutral, &enough)
+    }
+
+    #[inline(never)]
+    fn charge_slowly(
+        &self,
+        bytes: u64,
+        is_neutral: bool,
+        enough: &dyn Fn(&mut Store) -> bool,
+    ) -> Result<bool, WriteError> {
+        let (state, account) = (self.state, &self.state.account);
+        let meters = [&*account.meter, &*account.memory.meter];
+        if meters.iter().any(|meter| bytes > meter.largest_value()) {
+            return Err(WriteError::TooLarge);
+        }
+        let try_charge = |margin| {
+            account.try_charge(bytes, margin)?;
+            meters.iter().filter(|_| bytes > LARGE).for_each(|meter| meter.want_nothing());
+            Ok(())
+        };
+        let (mut step, mut shortage) = (Step::Progress, Shortage::Tenant);
+        for _ in 0..STEPS {
+            let mut store = state.store.lock();
+            let has_more = store.collect();
+            if enough(&mut store) {
+                return Ok(false);
+            }
+            drop(store);
+            match try_charge(Margin::Comfortable) {
+                Ok(()) => return Ok(true),
+                Err(_) if has_more => continue,
+                Err(now) => shortage = now,
+            }
+            if bytes > LARGE && state.evicts() {
+                meters[usize::from(shortage == Shortage::Pool)].want(bytes);
+            }
+            step = match shortage {
+                Shortage::Pool => self.work().relieve_pool(bytes),
+                Shortage::Tenant if account.meter.deficit(bytes) == 0 => Step::Waiting,
+                Shortage::Tenant => self.work().free_some(u64::MAX),
+            };
+            if step != Step::Progress {
+                break;
+            }
+        }
+        state.core.epochs.advance();
+        let is_covered = meters.iter().all(|meter| meter.deficit(bytes) == 0);
+        if (state.evicts() || is_neutral || is_covered) && try_charge(Margin::Tight).is_ok() {
+            return Ok(true);
+        }
+        // What an evicting tenant cannot evict is in flight or held by readers, and will be back.
+        let is_final = step == Step::Stuck && (!state.evicts() || shortage == Shortage::Pool);
+        Err(if is_final { WriteError::Full } else { WriteError::Busy })
+    }
+}
+
+impl Work<'_> {
+    /// One step toward less memory: what is dead, then holes, and last what the policy picks,
+    /// if that is no more than `most` bytes.
+    pub(super) fn free_some(self, most: u64) -> Step {
+        let state = self.state;
+        let mut store = state.store.lock();
+        // Nothing below may run while a flushed index still owns items.
+        if store.read_notices(&state.notices, 4) || store.release_flushed(&state.notices, self.pin)
+        {
+            return Step::Progress;
+        }
+        if let Some(unit) = store.pop_due(self.now()) {
+            self.expire(unit, store);
+            return Step::Progress;
+        }
+        if let Some(segment) = store.holiest(if state.evicts() { WORTH_COMPACTING } else { 1 }) {
+            match self.spare_extent(&store) {
+                Ok(spare) => return self.empty_segment(segment, Rule::KEEP_ALL, Some(spare), store),
+                Err(Step::Stuck) => {}
+                Err(step) => return step,
+            }
+        }
+        if self.evacuate_slab(&mut store) {
+            return Step::Progress;
+        }
+        if store.awaits_slots() {
+            return Step::Waiting;
+        }
+        let is_waiting = store.claimed > 0 || store.slots_in_limbo() > 0;
+        if !state.evicts() {
+            drop(store);
+        } else if let Some(step) = self.evict(most, store) {
+            return step;
+        }
+        let is_worth_sealing = |dead: usize| state.evicts() || dead >= EXTENT / 16;
+        if self.seal_early(|segment, _| is_worth_sealing(segment.dead())) || self.shrink_index() {
+            return Step::Progress;
+        }
+        if is_waiting { Step::Waiting } else { Step::Stuck }
+    }
+
+    /// One step toward room for `bytes` in the pool. It falls on the tenant that has borrowed the
+    /// most for its weight, and on this one if none can give.
+    pub(super) fn relieve_pool(self, bytes: u64) -> Step {
+        let core = &self.state.core;
+        for tenant in core.tenants.read().iter().filter(|it| it.0.account.meter.leaving() > 0) {
+            tenant.0.store.try_lock().map(|mut store| store.collect());
+        }
+        if core.memory.meter.deficit(bytes) == 0 {
+            return if core.memory.meter.has_room(bytes) { Step::Progress } else { Step::Waiting };
+        }
+        let (mut asked, mut outcome) = ([0; LENDERS], Step::Stuck);
+        for round in 0..LENDERS {
+            let Some(borrower) = self.largest_borrower(&asked) else { break };
+            asked[round] = borrower.0.gate_id();
+            match self.visit(&borrower.0) {
+                Some(Step::Stuck) => {}
+                Some(step) => return step,
+                None => outcome = Step::Waiting,
+            }
+        }
+        let may_evict_own = outcome == Step::Stuck && !asked.contains(&self.state.gate_id());
+        if may_evict_own && bytes > 0 { self.free_some(u64::MAX) } else { outcome }
+    }
+
+    fn largest_borrower(self, except: &[u64]) -> Option<Tenant> {
+        let tenants = self.state.core.tenants.read();
+        let candidates = tenants.iter().filter_map(|tenant| {
+            let (borrowed, weight) = tenant.0.borrowed();
+            let can_give = tenant.0.evicts() && borrowed >= EXTENT as u64;
+            (can_give && !except.contains(&tenant.0.gate_id()))
+                .then(|| (borrowed / u64::from(weight), tenant))
+        });
+        candidates.max_by_key(|&(share, _)| share).map(|(_, tenant)| tenant.clone())
+    }
+
+    /// Frees some of what `other` has borrowed. `None` if its gate is closed.
+    fn visit(self, other: &State) -> Option<Step> {
+        if std::ptr::eq(other, self.state) {
+            return Some(self.free_some(u64::MAX));
+        }
+        let pin = other.core.epochs.enter(self.me, Seat::Visit, other.gate_id());
+        let work = Work { state: other, me: self.me, pin: &pin, now: self.now };
+        let is_open = matches!(other.gate.passage(), Passage::Open);
+        let step = is_open.then(|| work.free_some(other.borrowed().0));
+        self.me.leave(Seat::Visit);
+        step
+    }
+}

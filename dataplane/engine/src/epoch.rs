@@ -130,6 +130,12 @@ impl Participant {
         self.number
     }
 
+    /// Whether it holds no pin. Only its own thread asks.
+    #[inline]
+    pub(crate) fn is_idle(&self) -> bool {
+        self.pinned.load(Ordering::Relaxed) == IDLE
+    }
+
     /// Undoes [`Epochs::enter`]. The caller has dropped the [`Pin`], or uses it no more.
     #[inline]
     pub(crate) fn leave(&self, seat: Seat) {

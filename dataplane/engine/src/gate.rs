@@ -60,10 +60,6 @@ impl Gate {
         self.state.fetch_or(CONDEMNED, Ordering::SeqCst);
     }
 
-    pub(crate) fn is_condemned(&self) -> bool {
-        self.state.load(Ordering::Acquire) & CONDEMNED != 0
-    }
-
     /// Takes on the duty to empty the tenant, if it is still to do. The caller holds the gate.
     pub(crate) fn take_condemnation(&self) -> bool {
         self.state.fetch_and(!CONDEMNED, Ordering::SeqCst) & CONDEMNED != 0

@@ -1,6 +1,23 @@
-//! Larder's cache engine.
+//! The cache engine of Larder, for use inside a Rust program with no server.
+//!
+//! A [`Cache`] maps byte strings to byte strings, and stays within a number of bytes that includes
+//! its own index. Reads take no lock and copy nothing.
+//!
+//! ```
+//! use std::time::Duration;
+//! use larder_engine::{Cache, SetOptions};
+//!
+//! let cache = Cache::builder(256 << 20).build()?;
+//! cache.set_with("user:1", "Ada", SetOptions::new().ttl(Duration::from_secs(3600)))?;
+//! assert_eq!(cache.get("user:1").as_deref(), Some(&b"Ada"[..]));
+//! assert_eq!(cache.stats().hits, 1);
+//! # Ok::<(), larder_engine::Error>(())
+//! ```
+//!
+//! The defaults suit most uses. [`Builder`] chooses another [`Backend`] or [`Policy`].
 
 mod access;
+mod cache;
 mod clock;
 mod config;
 mod containers;
@@ -20,6 +37,7 @@ mod tenant;
 mod value;
 mod watch;
 
+pub use cache::{Builder, Cache, Error, Handle, SetOptions};
 pub use clock::{Clock, ManualClock};
 pub use config::{Backend, HugePages, Policy, UnknownName};
 pub use counters::Stats;
@@ -29,6 +47,7 @@ pub use tenant::Reason;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::access::{Access, Exclusive, Local, MAX_READ_AT_ONCE, WriteError, item_size};
+    pub use crate::cache::parts_of;
     pub use crate::config::{Backend, EngineConfig, HugePages, Policy, TenantConfig};
     pub use crate::counters::{DbSize, Stats};
     pub use crate::engine::Engine;

@@ -143,7 +143,8 @@ impl Drop for ObjectCell {
         let charge = Charge::adopt(&self.account, self.charged.load(Ordering::Relaxed));
         self.account.count_object(charge.bytes(), 0);
         if charge.bytes() > BULKY {
-            Dustbin::toss(std::mem::replace(&mut *self.body.lock(), Box::new(())), charge);
+            let body = std::mem::replace(&mut *self.body.lock(), Box::new(()));
+            Dustbin::toss(body, charge);
         }
     }
 }

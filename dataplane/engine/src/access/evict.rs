@@ -182,7 +182,14 @@ impl<'a> Work<'a> {
         })
     }
 
-    fn move_survivor(self, own: &mut OwnLane<'_>, at: usize, first: Found<'a>, hash: u64, rule: Rule) {
+    fn move_survivor(
+        self,
+        own: &mut OwnLane<'_>,
+        at: usize,
+        first: Found<'a>,
+        hash: u64,
+        rule: Rule,
+    ) {
         let (open, entry, uses) = (own.lane.at(at), first.entry, (rule.age)(first.frequency()));
         let moved = open.append_copy(entry, |copy| {
             let mut found = first;

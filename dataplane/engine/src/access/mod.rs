@@ -3,6 +3,8 @@
 
 mod evict;
 mod expire;
+#[allow(unsafe_code)]
+mod kept;
 mod read;
 mod room;
 mod tidy;
@@ -14,6 +16,7 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
+pub(crate) use kept::Kept;
 pub use read::MAX_READ_AT_ONCE;
 pub use write::{WriteError, item_size};
 
@@ -30,6 +33,8 @@ use crate::tenant::{State, Tenant};
 pub struct Local {
     me: Arc<Participant>,
     core: Arc<Core>,
+    /// Its record has room for one pin.
+    unshared: PhantomData<Cell<()>>,
 }
 
 pub struct Access<'a> {
@@ -55,7 +60,7 @@ pub struct Exclusive {
 
 impl Local {
     pub(crate) fn new(core: Arc<Core>) -> Self {
-        Self { me: core.epochs.join(), core }
+        Self { me: core.epochs.join(), core, unshared: PhantomData }
     }
 
     /// `None` while the gate is closed by another. Try again soon.
@@ -65,18 +70,18 @@ impl Local {
         tenant: &'a Tenant,
         exclusive: Option<&Exclusive>,
     ) -> Option<Access<'a>> {
-        Self::enter_as(&self.core, &self.me, tenant, exclusive)
+        self.enter_shared(tenant, exclusive)
     }
 
-    /// The caller makes sure that `me` has no other access meanwhile.
+    /// For an owner that lends out parts of `self` for longer than an access lasts.
     #[inline]
-    fn enter_as<'a>(
-        core: &Arc<Core>,
-        me: &'a Participant,
+    pub(crate) fn enter_shared<'a>(
+        &'a self,
         tenant: &'a Tenant,
         exclusive: Option<&Exclusive>,
     ) -> Option<Access<'a>> {
-        let state = &*tenant.0;
+        let (core, me, state) = (&self.core, &*self.me, &*tenant.0);
+        assert!(me.is_idle(), "the thread has entered a tenant already");
         assert!(Arc::ptr_eq(core, &state.core), "the tenant belongs to another engine");
         let exclusive = exclusive.filter(|exclusive| exclusive.is_for(tenant));
         let mut access = Access {

@@ -133,7 +133,9 @@ impl Work<'_> {
         }
         if let Some(segment) = store.holiest(if state.evicts() { WORTH_COMPACTING } else { 1 }) {
             match self.spare_extent(&store) {
-                Ok(spare) => return self.empty_segment(segment, Rule::KEEP_ALL, Some(spare), store),
+                Ok(spare) => {
+                    return self.empty_segment(segment, Rule::KEEP_ALL, Some(spare), store);
+                }
                 Err(Step::Stuck) => {}
                 Err(step) => return step,
             }

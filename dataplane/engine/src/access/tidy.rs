@@ -53,8 +53,9 @@ impl Work<'_> {
     /// Moves one mostly empty table to fewer buckets. False if no index is sparse.
     pub(super) fn shrink_index(self) -> bool {
         let (state, account) = (self.state, &self.state.account);
-        let is_sparse =
-            |&db: &Db| state.index(db).tables() > 0 && state.index(db).is_sparse(state.db_size(db).keys);
+        let is_sparse = |&db: &Db| {
+            state.index(db).tables() > 0 && state.index(db).is_sparse(state.db_size(db).keys)
+        };
         let Some(db) = Db::all().find(is_sparse) else { return false };
         let supply = |count| {
             account.try_charge_to_free(Buckets::cost(count)).then(|| Buckets::new(count, account))

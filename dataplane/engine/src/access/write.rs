@@ -124,11 +124,7 @@ impl Access<'_> {
         self.state.watches.touch(key.db, key.hash);
     }
 
-    fn remove_where(
-        &self,
-        key: &Key<'_>,
-        wanted: impl Fn(Entry<'_>) -> bool,
-    ) -> Option<Entry<'_>> {
+    fn remove_where(&self, key: &Key<'_>, wanted: impl Fn(Entry<'_>) -> bool) -> Option<Entry<'_>> {
         let work = self.work();
         loop {
             let found = work.find(key).filter(|found| wanted(found.entry))?;

@@ -250,11 +250,6 @@ impl<'a> Draft<'a> {
         self.header.size()
     }
 
-    #[inline]
-    pub(crate) fn is_single(&self) -> bool {
-        self.header.is_single()
-    }
-
     /// # Safety
     ///
     /// `address` is aligned to eight, and has [`Self::size`] bytes that nothing else uses.

@@ -13,7 +13,7 @@ pub(super) const SLOTS: usize = 8;
 /// One cache line of slots.
 #[derive(Default)]
 #[repr(align(64))]
-pub(super) struct Bucket(pub(super) [Cell; SLOTS]);
+pub(crate) struct Bucket(pub(super) [Cell; SLOTS]);
 
 /// Where a [`Slot`] is kept.
 #[derive(Default)]

@@ -99,7 +99,9 @@ impl Table {
 
     #[inline]
     pub(super) fn prefetch(&self, hash: u64) {
-        self.candidates(hash).map(|bucket| prefetch(std::ptr::from_ref(bucket).addr()));
+        for bucket in self.candidates(hash) {
+            prefetch(std::ptr::from_ref(bucket).addr());
+        }
     }
 
     /// The first slot for `hash` that `accept` takes.

@@ -62,7 +62,13 @@ impl Lane {
     }
 
     /// Opens a segment in the extent that the caller has charged for.
-    pub(crate) fn open(&mut self, account: &Account, class: Class, lane: usize, born: u64) -> usize {
+    pub(crate) fn open(
+        &mut self,
+        account: &Account,
+        class: Class,
+        lane: usize,
+        born: u64,
+    ) -> usize {
         self.open.push(Track { open: Open::new(account, class.queue, lane), class, born });
         self.open.len() - 1
     }
@@ -81,7 +87,8 @@ impl Lane {
     }
 
     fn nearest(&self, class: Class) -> Option<usize> {
-        let same_queue = (0..self.open.len()).filter(|&at| self.open[at].class.queue == class.queue);
+        let same_queue =
+            (0..self.open.len()).filter(|&at| self.open[at].class.queue == class.queue);
         same_queue.min_by_key(|&at| self.open[at].class.magnitude.abs_diff(class.magnitude))
     }
 }

@@ -3,9 +3,9 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use super::Segment;
 use super::slabs::{Slab, Slabs};
 use super::unit::{Kind, Place, Unit};
-use super::Segment;
 use crate::epoch::{Epochs, Stamp};
 use crate::index::Unlinked;
 use crate::memory::{Account, EXTENT};

@@ -11,7 +11,7 @@ use crate::memory::{Account, DESCRIPTOR, EXTENT, Pool};
 const CLASSES: usize = 40;
 /// Each size is about 15% above the last, and leaves as little of a slab over as it can.
 const SIZES: [usize; CLASSES] = {
-    let mut sizes = [64; CLASSES];
+    let mut sizes = [64usize; CLASSES];
     let mut class = 1;
     while class < CLASSES {
         let count = EXTENT / (sizes[class - 1] * 23 / 20).next_multiple_of(8);
@@ -122,7 +122,8 @@ impl Slabs {
     pub(crate) fn evacuate(&mut self) -> Option<Slab> {
         let mut classes = self.classes.iter().zip(SIZES);
         let (class, _) = classes.find(|(class, size)| class.free >= EXTENT / size)?;
-        let slab = class.partial.iter().take(CANDIDATES).map(Slab).max_by_key(|slab| slab.free())?;
+        let slab =
+            class.partial.iter().take(CANDIDATES).map(Slab).max_by_key(|slab| slab.free())?;
         self.delist(slab);
         slab.descriptor().evacuated.set(true);
         Some(slab)

@@ -1,0 +1,8 @@
+//! The engine's promises, checked for every backend and policy.
+
+mod library;
+mod memory;
+mod model;
+mod policies;
+mod support;
+mod tenants;

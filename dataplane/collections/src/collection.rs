@@ -23,6 +23,8 @@ pub trait Kind: Default + Into<Collection> + 'static {
     fn of_mut(collection: &mut Collection) -> Option<&mut Self>;
     fn records(&self) -> &Sequence;
     fn remove_ranks(&mut self, ranks: Range<usize>);
+    /// True if it was there. Nothing is found by name in a list.
+    fn remove(&mut self, name: &[u8]) -> bool;
 
     #[inline]
     fn len(&self) -> usize {
@@ -98,7 +100,7 @@ impl Collection {
             Self::Hash(hash) => drop(hash.insert(record)),
             Self::List(list) => list.push(End::Back, record.name),
             Self::Set(set) => drop(set.insert(record)),
-            Self::SortedSet(set) => set.update(&record.name, |_| Some(record.score())),
+            Self::SortedSet(set) => drop(set.update(&record.name, |_| Some(record.score()))),
         }
     }
 
@@ -141,7 +143,7 @@ impl Collection {
 }
 
 macro_rules! kind {
-    ($kind:ident, $remove_ranks:expr) => {
+    ($kind:ident, $remove:expr, $remove_ranks:expr) => {
         impl Kind for $kind {
             #[inline]
             fn of(collection: &Collection) -> Option<&Self> {
@@ -156,6 +158,12 @@ macro_rules! kind {
             #[inline]
             fn records(&self) -> &Sequence {
                 &self.records
+            }
+
+            #[inline]
+            fn remove(&mut self, name: &[u8]) -> bool {
+                let remove: fn(&mut Self, &[u8]) -> bool = $remove;
+                remove(self, name)
             }
 
             fn remove_ranks(&mut self, ranks: Range<usize>) {
@@ -173,7 +181,7 @@ macro_rules! kind {
     };
 }
 
-kind!(Hash, |hash, ranks| hash.records.remove(ranks));
-kind!(List, |list, ranks| list.records.remove(ranks));
-kind!(Set, |set, ranks| set.records.remove(ranks));
-kind!(SortedSet, SortedSet::remove_ranks);
+kind!(Hash, Hash::remove, |hash, ranks| hash.records.remove(ranks));
+kind!(List, |_, _| false, |list, ranks| list.records.remove(ranks));
+kind!(Set, Set::remove, |set, ranks| set.records.remove(ranks));
+kind!(SortedSet, SortedSet::remove, SortedSet::remove_ranks);

@@ -8,7 +8,8 @@
 //!   most: nothing is ever rehashed or copied whole.
 //! - A clone takes constant time, and later changes do not show in it. A reader can therefore
 //!   walk a collection of any size, as it was at one instant, without holding up its writers.
-//! - The memory that one takes is known in constant time. It includes what its clones keep alive.
+//! - The memory that one takes is known in constant time. It includes what its clones keep alive,
+//!   but for 32 KiB each.
 
 #![forbid(unsafe_code)]
 

@@ -20,9 +20,13 @@ pub struct Sample {
 enum Method {
     Repeating,
     /// The ranks below `next` have had their chance.
-    InTurn { next: usize },
+    InTurn {
+        next: usize,
+    },
     /// A tree, as that grows without long steps.
-    Redrawing { drawn: BTreeSet<usize> },
+    Redrawing {
+        drawn: BTreeSet<usize>,
+    },
 }
 
 impl Sample {

@@ -45,9 +45,13 @@ impl SortedSet {
     }
 
     /// Gives `member` the score that `decide` makes of its present one, if that makes any. The
-    /// new score is not NaN.
+    /// new score is not NaN. True if it is not the old one.
     #[inline]
-    pub fn update(&mut self, member: &[u8], decide: impl FnOnce(Option<f64>) -> Option<f64>) {
+    pub fn update(
+        &mut self,
+        member: &[u8],
+        decide: impl FnOnce(Option<f64>) -> Option<f64>,
+    ) -> bool {
         let mut entry = Record::named(member);
         let found = match &self.index {
             None => self.records.position(member).map(|(rank, old)| (rank, old.score())),
@@ -58,7 +62,7 @@ impl SortedSet {
         };
         let old = found.ok().map(|(_, score)| score);
         let Some(score) = decide(old).filter(|score| Some(*score) != old) else {
-            return;
+            return false;
         };
         let record = Record::scored(member, score);
         if let Some(index) = &mut self.index {
@@ -79,10 +83,11 @@ impl SortedSet {
         if is_large && self.index.is_none() {
             self.build_index();
         }
+        true
     }
 
     /// True if it was there.
-    pub fn remove(&mut self, member: &[u8]) -> bool {
+    pub(crate) fn remove(&mut self, member: &[u8]) -> bool {
         let rank = self.rank(member);
         rank.inspect(|rank| self.remove_ranks(*rank..rank + 1)).is_some()
     }

@@ -47,17 +47,12 @@ impl<const SORTED: bool> Table<SORTED> {
     }
 
     /// True if it was there.
-    pub fn remove(&mut self, name: &[u8]) -> bool {
+    pub(crate) fn remove(&mut self, name: &[u8]) -> bool {
         let Ok((rank, _)) = self.locate(&mut Record::named(name)) else {
             return false;
         };
         self.records.remove(rank..rank + 1);
         true
-    }
-
-    /// Whether it has lost so many records that a copy made anew might be small.
-    pub fn has_dwindled(&self) -> bool {
-        self.is_hashed && self.records.len() <= MAX_SMALL_RECORDS
     }
 
     /// Gives `record` the order that it would be stored with.

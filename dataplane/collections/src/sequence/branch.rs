@@ -33,13 +33,13 @@ pub struct Link {
 }
 
 impl Branch {
-    /// A root over the two halves of the old one.
-    pub fn above(first: Node, second: Node) -> Self {
+    /// A root over the old one, or over its two halves.
+    pub fn above(first: Node, second: Option<Node>) -> Self {
         let ledger = match &first {
             Node::Branch(branch) => branch.ledger.clone(),
             Node::Page(_) => Arc::new(counted_footprint::<AtomicUsize>().into()),
         };
-        Self::new(vec![Link::new(first), Link::new(second)], ledger)
+        Self::new([first].into_iter().chain(second).map(Link::new).collect(), ledger)
     }
 
     fn new(links: Vec<Link>, ledger: Ledger) -> Self {

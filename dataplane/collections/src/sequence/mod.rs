@@ -16,6 +16,9 @@ use page::Page;
 
 use crate::record::Record;
 
+/// The most memory that a root page holds, with its long strings. Nothing counts a clone of one.
+const MAX_LONE_PAGE: usize = 32 << 10;
+
 /// Methods that take a rank panic if there is no such record.
 #[derive(Clone)]
 pub struct Sequence {
@@ -93,7 +96,8 @@ impl Sequence {
 
     /// The rank of the first record whose order is `order` or more.
     pub(crate) fn rank_of_order(&self, order: u64) -> usize {
-        self.search(&Record { order, ..Record::default() }).map_or_else(|rank| rank, |found| found.0)
+        self.search(&Record { order, ..Record::default() })
+            .map_or_else(|rank| rank, |found| found.0)
     }
 
     /// Searches by name alone. `compare` says how a name stands to the one that is sought.
@@ -129,9 +133,10 @@ impl Sequence {
     #[inline]
     fn edit<R>(&mut self, rank: usize, change: impl FnOnce(&mut Page, usize) -> R) -> R {
         let result = self.root.edit(rank, change);
-        if self.root.is_overfull(true) {
+        let is_overfull = self.root.is_overfull(true);
+        if is_overfull || self.root.page_memory() > MAX_LONE_PAGE {
             let mut first = mem::replace(&mut self.root, Node::Page(Page::new(false)));
-            let second = first.split();
+            let second = is_overfull.then(|| first.split());
             self.root = Node::Branch(Arc::new(Branch::above(first, second)));
         }
         while let Node::Branch(root) = &self.root

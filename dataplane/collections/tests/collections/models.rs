@@ -134,8 +134,14 @@ fn a_sorted_set_is_a_map_sorted_by_score() {
                 assert_eq!(set.rank(member), Some(rank));
             }
             for score in SCORES {
-                assert_eq!(set.count_below(score, false), sorted.partition_point(|it| it.0 < score));
-                assert_eq!(set.count_below(score, true), sorted.partition_point(|it| it.0 <= score));
+                assert_eq!(
+                    set.count_below(score, false),
+                    sorted.partition_point(|it| it.0 < score)
+                );
+                assert_eq!(
+                    set.count_below(score, true),
+                    sorted.partition_point(|it| it.0 <= score)
+                );
             }
         },
     );

@@ -37,6 +37,8 @@ impl DoubleText {
             text.push(b"nan");
         } else if value.is_infinite() {
             text.push(if value > 0.0 { b"inf" } else { b"-inf" });
+        } else if value.abs() < 1e17 && (value as i64 as f64).to_bits() == value.to_bits() {
+            text.push(itoa::Buffer::new().format(value as i64).as_bytes());
         } else {
             text.push_finite(value);
         }

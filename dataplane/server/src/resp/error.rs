@@ -67,6 +67,8 @@ pub enum Error {
         "ERR string exceeds maximum allowed size: {len} bytes, and limits.max_value is {limit}"
     )]
     ValueTooLong { len: u64, limit: usize },
+    #[error("ERR field or member is too long: {len} bytes, and the limit is {limit}")]
+    NameTooLong { len: usize, limit: usize },
     #[error("ERR too big request: this command takes at most {args} arguments and {bytes} bytes")]
     RequestTooLong { args: usize, bytes: usize },
     #[error("ERR the reply would pass the limit of {0} bytes; ask for less at a time")]

@@ -3,10 +3,15 @@
 use std::fmt;
 
 use rustc_apfloat::ieee::X87DoubleExtended;
-use rustc_apfloat::{Float, Round, Status};
+use rustc_apfloat::{Float, Round, Status, StatusAnd};
+
+use crate::budget::Work;
+
+/// About what reading or printing one digit costs, with floats done in software.
+pub const DIGIT: Work = 200;
 
 /// The longest text that is a number. The largest finite one has 4,933 digits.
-const MAX_TEXT_LEN: usize = 5 * 1024 - 1;
+pub const MAX_TEXT_LEN: usize = 5 * 1024 - 1;
 const DECIMALS: usize = 17;
 
 /// Never NaN.
@@ -19,12 +24,12 @@ impl LongDouble {
         if text.len() > MAX_TEXT_LEN {
             return None;
         }
-        let text = str::from_utf8(text).ok()?.to_ascii_lowercase();
-        let magnitude = match without_sign(&text) {
-            "inf" | "infinity" => X87DoubleExtended::INFINITY,
-            digits => finite(digits)?,
-        };
-        Some(Self(if text.starts_with('-') { -magnitude } else { magnitude }))
+        let parsed = read::<X87DoubleExtended>(str::from_utf8(text).ok()?)?;
+        is_in_range(&parsed).then_some(Self(parsed.value))
+    }
+
+    pub fn is_finite(self) -> bool {
+        self.0.is_finite()
     }
 
     /// `None` unless the sum is finite.
@@ -58,8 +63,24 @@ fn shift_to_nearest_even(value: u128, shift: u32) -> u128 {
     (value + (1 << (shift - 1)) - 1 + odd) >> shift
 }
 
+/// Reads a float of any width in C's grammar, but for NaN and leading space.
+pub fn read<F: Float>(text: &str) -> Option<StatusAnd<F>> {
+    let text = text.to_ascii_lowercase();
+    let magnitude = match without_sign(&text) {
+        "inf" | "infinity" => Status::OK.and(F::INFINITY),
+        digits => finite(digits)?,
+    };
+    Some(magnitude.map(|value| if text.starts_with('-') { -value } else { value }))
+}
+
+/// False if the number has overflowed or vanished.
+pub fn is_in_range<F: Float>(parsed: &StatusAnd<F>) -> bool {
+    let is_extreme = parsed.value.is_zero() || parsed.value.is_infinite();
+    !(is_extreme && parsed.status.contains(Status::INEXACT))
+}
+
 /// The grammar is checked here, since the crate's differs from C's at the edges.
-fn finite(text: &str) -> Option<X87DoubleExtended> {
+fn finite<F: Float>(text: &str) -> Option<StatusAnd<F>> {
     let (prefix, rest, radix, marker) = match text.strip_prefix("0x") {
         Some(rest) => ("0x", rest, 16, 'p'),
         None => ("", text, 10, 'e'),
@@ -71,12 +92,10 @@ fn finite(text: &str) -> Option<X87DoubleExtended> {
     {
         return None;
     }
-    // An exponent that does not fit is out of range whatever its sign, unless the mantissa is zero.
-    let exponent = exponent.parse().unwrap_or(i16::MAX);
-    let text = format!("{prefix}{mantissa}{marker}{exponent}");
-    let parsed = X87DoubleExtended::from_str_r(&text, Round::NearestTiesToEven).ok()?;
-    let vanished = parsed.value.is_zero() && parsed.status.contains(Status::INEXACT);
-    (parsed.value.is_finite() && !vanished).then_some(parsed.value)
+    // An exponent that does not fit is out of range, unless the mantissa is zero.
+    let extreme = if exponent.starts_with('-') { -i16::MAX } else { i16::MAX };
+    let text = format!("{prefix}{mantissa}{marker}{}", exponent.parse().unwrap_or(extreme));
+    F::from_str_r(&text, Round::NearestTiesToEven).ok()
 }
 
 fn without_sign(text: &str) -> &str {

@@ -10,6 +10,7 @@
 mod admit;
 mod batch;
 mod call;
+mod collections;
 mod commands;
 mod discard;
 mod error;
@@ -18,6 +19,7 @@ mod parse;
 mod pattern;
 mod pushes;
 mod runner;
+mod score;
 mod session;
 mod state;
 mod step;

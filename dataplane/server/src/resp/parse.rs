@@ -10,6 +10,11 @@ pub fn integer(text: &[u8]) -> Result<i64, Error> {
     parse_integer(text).ok_or(Error::NotInteger)
 }
 
+/// An integer that is not negative. Any other text gets the same `fault`.
+pub fn unsigned(text: &[u8], fault: &'static str) -> Result<usize, Error> {
+    parse_integer(text).and_then(|number| number.try_into().ok()).ok_or(Error::Invalid(fault))
+}
+
 pub fn database(text: &[u8]) -> Result<Db, Error> {
     let index = i32::try_from(integer(text)?).map_err(|_| {
         Error::Invalid("value is out of range, value must between -2147483648 and 2147483647")

@@ -132,6 +132,13 @@ impl Call<'_> {
         if self.cache.is_alone() { Ok(()) } else { Err(Halt::Gate) }
     }
 
+    /// Whether a command that runs this one holds the gate, so that a reply cannot wait for its
+    /// client.
+    #[inline]
+    pub fn is_nested(&self) -> bool {
+        self.state.gate.is_some() && !self.progress.closed_gate
+    }
+
     /// Lets the others in again, if it was this command that shut them out.
     #[inline]
     pub fn open_gate(&mut self) {

@@ -5,7 +5,7 @@ use larder_engine::internal::Value;
 use crate::budget::Work;
 use crate::resp::admit::check_value_len;
 use crate::resp::call::string_of;
-use crate::resp::long_double::LongDouble;
+use crate::resp::long_double::{DIGIT, LongDouble};
 use crate::resp::table::{Family, Group, Keys, Spec};
 use crate::resp::{Call, Error, Outcome, parse};
 
@@ -35,9 +35,6 @@ pub const FAMILY: Family = Family {
     ],
 };
 
-/// About what reading or printing one digit costs, with floats done in software.
-const DIGIT: Work = 200;
-
 fn incrby(call: &mut Call) -> Outcome {
     add(call, parse::integer(call.args.at(2))?)
 }
@@ -52,8 +49,7 @@ fn add(call: &mut Call, amount: i64) -> Outcome {
     let mut digits = itoa::Buffer::new();
     loop {
         let entry = call.cache.touch(&key);
-        let sum = string_of(entry)?.map_or(Ok(0), parse::integer)?.checked_add(amount);
-        let sum = sum.ok_or(Error::Invalid("increment or decrement would overflow"))?;
+        let sum = integer_sum(string_of(entry)?.map_or(Ok(0), parse::integer)?, amount)?;
         let text = digits.format(sum).as_bytes();
         check_value_len(call, text.len() as u64)?;
         if call.cache.replace(&key, entry, Value::Bytes(text), call.edited_meta(entry))? {
@@ -67,10 +63,8 @@ fn incrbyfloat(call: &mut Call) -> Outcome {
     loop {
         let entry = call.cache.touch(&key);
         let old = float(call, string_of(entry)?.unwrap_or(b"0"))?;
-        let sum = old.checked_add(float(call, call.args.at(2))?);
-        let text =
-            sum.ok_or(Error::Invalid("increment would produce NaN or Infinity"))?.to_string();
-        call.budget.charge(text.len() as Work * DIGIT);
+        let amount = float(call, call.args.at(2))?;
+        let text = float_sum(call, old, amount)?;
         check_value_len(call, text.len() as u64)?;
         if call.cache.replace(
             &key,
@@ -83,7 +77,19 @@ fn incrbyfloat(call: &mut Call) -> Outcome {
     }
 }
 
-fn float(call: &mut Call, text: &[u8]) -> Result<LongDouble, Error> {
+#[inline]
+pub fn integer_sum(old: i64, amount: i64) -> Result<i64, Error> {
+    old.checked_add(amount).ok_or(Error::Invalid("increment or decrement would overflow"))
+}
+
+pub fn float_sum(call: &mut Call, old: LongDouble, amount: LongDouble) -> Result<String, Error> {
+    let sum = old.checked_add(amount);
+    let text = sum.ok_or(Error::Invalid("increment would produce NaN or Infinity"))?.to_string();
+    call.budget.charge(text.len() as Work * DIGIT);
+    Ok(text)
+}
+
+pub fn float(call: &mut Call, text: &[u8]) -> Result<LongDouble, Error> {
     let number = LongDouble::parse(text).ok_or(Error::NotFloat)?;
     call.budget.charge(text.len() as Work * DIGIT);
     Ok(number)

@@ -1,10 +1,10 @@
 //! Commands on a key of any type.
 
-use larder_engine::internal::{Entry, Key, Meta};
+use larder_engine::internal::{Entry, Key, Meta, Value};
 
 use crate::resp::parse::{self, Options};
 use crate::resp::table::{Family, Group, Keys, Spec};
-use crate::resp::{Call, Error, Outcome};
+use crate::resp::{Call, Error, Outcome, collections};
 
 pub const FAMILY: Family = Family {
     group: Group::KEYS,
@@ -32,7 +32,10 @@ pub const FAMILY: Family = Family {
 
 /// What `TYPE` and `SCAN` call an entry's value.
 pub fn type_name(entry: Entry<'_>) -> &'static str {
-    entry.bytes().map_or("unknown", |_| "string")
+    match entry.value() {
+        Value::Object(object) => collections::type_name(object),
+        Value::Bytes(_) | Value::Blob(_) => "string",
+    }
 }
 
 fn type_of(call: &mut Call) -> Outcome {
@@ -72,6 +75,9 @@ fn copy(call: &mut Call) -> Outcome {
     let source = call.cache.touch(&call.key(1));
     let copied = source.filter(|_| overwrite || call.cache.peek(&target).is_none());
     if let Some(entry) = copied {
+        if let Value::Object(_) = entry.value() {
+            return collections::copy(call, db);
+        }
         duplicate(call, entry, &target)?;
     }
     call.integer(copied.is_some())

@@ -9,18 +9,31 @@ mod connection;
 mod counters;
 mod describe;
 mod expiry;
+mod hashes;
 mod help;
 mod info;
 mod keys;
 mod latency;
+mod list_search;
+mod lists;
+pub mod login;
 pub mod login;
 mod many_keys;
+mod many_keys;
 mod many_strings;
+mod many_strings;
+mod members;
 mod memory;
 mod messages;
 mod scan;
+mod scan;
 mod server;
+mod server;
+mod set_algebra;
+mod sets;
 mod slowlog;
+mod sorted_ranges;
+mod sorted_sets;
 mod strings;
 mod substrings;
 
@@ -48,6 +61,13 @@ pub const FAMILIES: &[Family] = &[
     many_keys::FAMILY,
     expiry::FAMILY,
     scan::FAMILY,
+    hashes::FAMILY,
+    lists::FAMILY,
+    list_search::FAMILY,
+    sets::FAMILY,
+    set_algebra::FAMILY,
+    sorted_sets::FAMILY,
+    sorted_ranges::FAMILY,
 ];
 
 /// The version of Redis whose commands these are. Clients choose what to send by it.

@@ -23,6 +23,9 @@ pub const FAMILY: Family = Family {
     ],
 };
 
+/// How much a scan looks at without a `COUNT`.
+pub const DEFAULT_COUNT: usize = 10;
+
 /// How many keys one step asks the engine for.
 const STEP: usize = 64;
 
@@ -42,16 +45,14 @@ fn keys(call: &mut Call) -> Outcome {
 }
 
 fn scan(call: &mut Call) -> Outcome {
-    let mut walk = Walk { cursor: cursor(call.args.at(1))?, wanted: 10, ..Walk::default() };
+    let mut walk =
+        Walk { cursor: cursor(call.args.at(1))?, wanted: DEFAULT_COUNT, ..Walk::default() };
     let mut options = Options::new(call.args, 2);
     while let Some(keyword) = options.keyword() {
         match keyword.get() {
             b"MATCH" => walk.pattern = Some(options.value_position()?),
             b"TYPE" => walk.kind = Some(options.value_position()?),
-            b"COUNT" => match usize::try_from(parse::integer(options.value()?)?) {
-                Ok(count @ 1..) => walk.wanted = count,
-                _ => return Err(Error::Syntax.into()),
-            },
+            b"COUNT" => walk.wanted = count(options.value()?)?,
             _ => return Err(Error::Syntax.into()),
         }
     }
@@ -63,8 +64,12 @@ fn scan(call: &mut Call) -> Outcome {
     })
 }
 
+pub fn count(text: &[u8]) -> Result<usize, Error> {
+    usize::try_from(parse::integer(text)?).ok().filter(|count| *count > 0).ok_or(Error::Syntax)
+}
+
 /// Takes what C's `strtoul` does: a sign, and nothing at all for zero.
-fn cursor(text: &[u8]) -> Result<u64, Error> {
+pub fn cursor(text: &[u8]) -> Result<u64, Error> {
     let number = str::from_utf8(text).ok().and_then(|text| match text.strip_prefix('-') {
         _ if text.is_empty() => Some(0),
         Some(digits) if !digits.starts_with('+') => digits.parse().map(u64::wrapping_neg).ok(),

@@ -32,6 +32,10 @@ impl Group {
     pub const PUBSUB: Self = Self { name: "pubsub", category: Some("@pubsub") };
     pub const STRING: Self = Self { name: "string", category: Some("@string") };
     pub const KEYS: Self = Self { name: "generic", category: Some("@keyspace") };
+    pub const HASH: Self = Self { name: "hash", category: Some("@hash") };
+    pub const LIST: Self = Self { name: "list", category: Some("@list") };
+    pub const SET: Self = Self { name: "set", category: Some("@set") };
+    pub const SORTED_SET: Self = Self { name: "sorted-set", category: Some("@sortedset") };
 }
 
 /// Every command, without subcommands.

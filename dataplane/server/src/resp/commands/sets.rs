@@ -1,0 +1,107 @@
+//! Sets.
+
+use larder_collections::{Kind, MAX_NAME_LEN, Record, Sample, Set, growth};
+
+use super::members::{self, all, contains, named, reply_count};
+use crate::resp::collections::{
+    Edit, Header, Listing, Part, Picks, View, edit_at_once, edit_each, pop, room_for_name,
+};
+use crate::resp::table::{Family, Group, Keys, Spec};
+use crate::resp::{Call, Error, Outcome};
+
+pub const FAMILY: Family = Family {
+    group: Group::SET,
+    commands: &[
+        Spec::new("sadd", -3, sadd)
+            .stores(Keys::ONE)
+            .fast()
+            .doc("key member [member ...]", "Adds members, and gives how many are new."),
+        Spec::new("srem", -3, members::remove::<Set>)
+            .writes(Keys::ONE)
+            .fast()
+            .doc("key member [member ...]", "Removes members, and gives how many there were."),
+        Spec::new("scard", 2, members::len::<Set>)
+            .reads(Keys::ONE)
+            .fast()
+            .doc("key", "Gives the number of members."),
+        Spec::new("sismember", 3, contains::<Set>)
+            .reads(Keys::ONE)
+            .fast()
+            .doc("key member", "Says whether a set has a member."),
+        Spec::new("smismember", -3, |call| named::<Set>(call, Header::Array, &[Part::Presence]))
+            .reads(Keys::ONE)
+            .fast()
+            .doc("key member [member ...]", "Says of several members whether a set has them."),
+        Spec::new("smembers", 2, |call| all::<Set>(call, Header::Set, MEMBER))
+            .reads(Keys::ONE)
+            .doc("key", "Gives all the members."),
+        Spec::new("sscan", -3, |call| members::scan::<Set>(call, MEMBER)).reads(Keys::ONE).doc(
+            "key cursor [MATCH pattern] [COUNT count]",
+            "Gives some members, and the cursor from which to go on.",
+        ),
+        Spec::new("spop", -2, spop)
+            .writes(Keys::ONE)
+            .fast()
+            .doc("key [count]", "Takes random members."),
+        Spec::new("srandmember", -2, srandmember)
+            .reads(Keys::ONE)
+            .doc("key [count]", "Gives random members. With a negative count they may repeat."),
+        Spec::new("smove", 4, smove)
+            .writes(Keys::TWO)
+            .fast()
+            .doc("source destination member", "Moves a member from one set to another."),
+    ],
+};
+
+const MEMBER: &[Part] = &[Part::Name];
+
+fn sadd(call: &mut Call) -> Outcome {
+    edit_each(
+        call,
+        (2..call.args.len()).step_by(1),
+        |call, position| room_for_name(call, position),
+        |call, set, position| Ok(add(call, set, position)),
+        reply_count,
+    )
+}
+
+/// True if the member at `position` is new.
+fn add(call: &mut Call, set: &mut Edit<Set>, position: usize) -> bool {
+    let member = call.args.at(position);
+    call.budget.charge_bytes(member.len());
+    set.try_change(|set| set.insert(Record::named(member)))
+}
+
+fn spop(call: &mut Call) -> Outcome {
+    let (header, count) = members::pop_count(call)?.map_or((Header::None, 1), |n| (Header::Set, n));
+    pop::<Set>(call, move |len| {
+        let sample = Sample::distinct(len, count, fastrand::u64(..));
+        Listing::new(header, Picks::Distinct(sample), MEMBER)
+    })
+}
+
+fn srandmember(call: &mut Call) -> Outcome {
+    if call.args.len() > 3 {
+        return Err(Error::Syntax.into());
+    }
+    let count = call.args.get(2).map(members::random_count).transpose()?;
+    members::random::<Set>(call, count, MEMBER)
+}
+
+/// Adds before it removes, since only adding can fail.
+fn smove(call: &mut Call) -> Outcome {
+    call.exclusive()?;
+    let member = call.args.at(3);
+    call.cache.make_room(growth(member.len().min(MAX_NAME_LEN)))?;
+    let is_member = match View::<Set>::touch(call, 1)? {
+        source if source.is_empty() => return call.integer(0),
+        source => source.find(member).is_some(),
+    };
+    let moves = is_member && call.args.at(1) != call.args.at(2);
+    edit_at_once(call, 2, |call, set| Ok(moves && add(call, set, 3)))?;
+    if moves {
+        edit_at_once(call, 1, |_, set: &mut Edit<Set>| Ok(set.change().remove(member)))?;
+    }
+    call.budget.charge_keys(4);
+    call.integer(is_member)
+}

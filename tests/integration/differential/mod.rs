@@ -10,8 +10,13 @@ mod random;
 mod twins;
 
 mod connection;
+mod hashes;
 mod keys;
+mod large;
+mod lists;
 mod messages;
+mod sets;
+mod sorted_sets;
 mod strings;
 mod tenant;
 
@@ -32,11 +37,15 @@ const MAX_PIPELINE: usize = 48;
 
 /// Runs sequences drawn from all of `families`, in RESP2 and in RESP3.
 fn compare(families: &[&[Generator]]) {
+    compare_rounds(families, ROUNDS);
+}
+
+fn compare_rounds(families: &[&[Generator]], rounds: u64) {
     let generators = families.concat();
     let mut twins = Twins::start(2);
     let seeds = match number_from_env("LARDER_TEST_SEED") {
         Some(seed) => seed..=seed,
-        None => 1..=number_from_env("LARDER_TEST_ROUNDS").unwrap_or(ROUNDS),
+        None => 1..=number_from_env("LARDER_TEST_ROUNDS").unwrap_or(rounds),
     };
     for seed in seeds {
         let _hint = ReplayHint(seed);

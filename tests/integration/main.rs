@@ -8,6 +8,7 @@ mod support;
 
 mod cli;
 mod clients;
+mod collections;
 mod commands;
 mod console;
 mod dataplane;

@@ -1,0 +1,112 @@
+//! Huge counts, long strings and random choices.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::{HASH, KINDS, SET, name, sorted_texts, words};
+use crate::support::{Client, Larder, Reply};
+
+fn shop() -> (Larder, Client) {
+    let larder = Larder::start();
+    let client = larder.login(&larder.tenant("shop"));
+    (larder, client)
+}
+
+#[test]
+fn a_count_that_asks_for_an_endless_reply_is_refused() {
+    let (_larder, mut client) = shop();
+    SET.fill(&mut client, 3, 100_000);
+    HASH.fill(&mut client, 3, 1);
+    for line in [
+        "SRANDMEMBER set -9223372036854775807",
+        "SRANDMEMBER set -2000",
+        "HRANDFIELD hash -4611686018427387903 WITHVALUES",
+    ] {
+        assert!(client.call(&words(line)).error().contains("the reply would pass"), "{line}");
+    }
+    for (line, len) in [
+        ("SRANDMEMBER none -9223372036854775807", 0),
+        ("HRANDFIELD hash -20000", 20_000),
+        ("HRANDFIELD hash 9223372036854775807", 3),
+        ("SPOP set 9223372036854775807", 3),
+    ] {
+        assert_eq!(client.call(&words(line)).elements().len(), len, "{line}");
+    }
+}
+
+#[test]
+fn a_name_is_limited_and_a_value_may_be_long() {
+    let (_larder, mut client) = shop();
+    let long = name(7, 3 << 20);
+    for kind in KINDS.into_iter().filter(|kind| kind.name != "list") {
+        let mut command = kind.adding(kind.name, 0..1, 1);
+        command.extend(kind.adding(kind.name, 1..2, (1 << 20) + 1).split_off(2));
+        assert!(client.call(&command).error().contains("the limit is 1048576"), "{kind:?}");
+        kind.fill(&mut client, 1, 1 << 20);
+    }
+    assert_eq!(client.call(&["SISMEMBER", "set", &long]), Reply::Integer(0));
+    assert_eq!(client.call(&["HSET", "hash", "field", &long]), Reply::Integer(1));
+    assert_eq!(client.call(&["RPUSH", "a", "short", &long]), Reply::Integer(2));
+    for line in ["HGET hash field", "LINDEX a 1", "RPOPLPUSH a b", "LPOP b"] {
+        assert_eq!(client.call(&words(line)), Reply::bulk(&long), "{line}");
+    }
+}
+
+#[test]
+fn random_members_are_distinct_real_and_evenly_chosen() {
+    let (_larder, mut client) = shop();
+    SET.fill(&mut client, 10, 1);
+    for line in ["SRANDMEMBER set 1", "SRANDMEMBER set 4", "SRANDMEMBER set -4"] {
+        let replies = client.pipeline((0..2000).map(|_| words(line)));
+        let mut times = BTreeMap::<_, usize>::new();
+        replies.iter().flat_map(sorted_texts).for_each(|it| *times.entry(it).or_default() += 1);
+        let mean = times.values().sum::<usize>() / 10;
+        assert_eq!(times.len(), 10, "{line}");
+        assert!(times.values().all(|n| (mean / 2..mean * 2).contains(n)), "{line}: {times:?}");
+    }
+
+    client.call(&SET.adding("large", 0..6000, 4));
+    let mut left: BTreeSet<_> = (0..6000).map(|number| name(number, 4)).collect();
+    for count in [1, 7, 300, 2500, 3000] {
+        let popped = sorted_texts(&client.call(&["SPOP", "large", &count.to_string()]));
+        assert_eq!(popped.iter().filter(|member| left.remove(*member)).count(), count);
+        assert!(sorted_texts(&client.call(&["SMEMBERS", "large"])).iter().eq(&left));
+    }
+}
+
+#[test]
+fn a_scan_misses_nothing_while_the_set_grows_and_shrinks() {
+    let (_larder, mut client) = shop();
+    SET.fill(&mut client, 2000, 4);
+    let (mut cursor, mut seen) = ("0".to_owned(), Vec::new());
+    for round in 0.. {
+        let page = client.call(&["SSCAN", "set", &cursor, "COUNT", "50"]);
+        assert!(page.elements()[1].elements().len() <= 52);
+        seen.extend(sorted_texts(&page.elements()[1]).into_iter().filter(|it| it.len() == 4));
+        cursor = page.elements()[0].text();
+        if cursor == "0" {
+            break;
+        }
+        let mut change = SET.adding("set", 0..1500, 9);
+        change[0] = ["SADD", "SREM"][round % 2].into();
+        assert_eq!(client.call(&change), Reply::Integer(1500));
+    }
+    seen.sort();
+    assert!(seen.into_iter().eq((0..2000).map(|number| name(number, 4))));
+}
+
+#[test]
+fn a_new_collection_gets_the_default_ttl() {
+    let (larder, mut client) = shop();
+    larder
+        .api()
+        .patch("/api/v1/tenants/shop", serde_json::json!({ "default_ttl": 5000 }))
+        .success();
+    SET.fill(&mut client, 1, 1);
+    HASH.fill(&mut client, 1000, 1);
+    client.call(&words("SUNIONSTORE union set"));
+    client.call(&words("SMOVE union moved 0"));
+    client.call(&words("SUNIONSTORE union set"));
+    for key in ["set", "hash", "union", "moved"] {
+        assert!((4000..=5000).contains(&client.call(&["TTL", key]).integer()), "{key}");
+    }
+}

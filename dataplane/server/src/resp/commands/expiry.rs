@@ -117,7 +117,11 @@ impl Condition {
                 b"XX" => condition.with_expiry = true,
                 b"GT" => condition.later = true,
                 b"LT" => condition.sooner = true,
-                _ => return Err(Error::InvalidWord("Unsupported option ", quote(word), "")),
+                _ => {
+                    // Redis drops the line breaks at the end of an error.
+                    let word = quote(word).trim_end_matches(['\r', '\n']).into();
+                    return Err(Error::InvalidWord("Unsupported option ", word, ""));
+                }
             }
         }
         let Self { without_expiry, with_expiry, later, sooner } = condition;

@@ -1,6 +1,6 @@
 //! `MEMORY`: what the tenant's items take.
 
-use larder_engine::internal::{Entry, item_size};
+use larder_engine::internal::{Entry, Value, item_size};
 
 use super::help::help;
 use crate::resp::parse::{self, Options};
@@ -42,7 +42,12 @@ fn usage(call: &mut Call) -> Outcome {
 }
 
 fn size(entry: Entry<'_>) -> u64 {
-    item_size(entry.key().len(), entry.bytes().map_or(0, <[u8]>::len))
+    let key_len = entry.key().len();
+    match entry.value() {
+        Value::Bytes(bytes) => item_size(key_len, bytes.len()),
+        Value::Blob(blob) => item_size(key_len, blob.len()),
+        Value::Object(object) => item_size(key_len, size_of_val(object)) + object.charged(),
+    }
 }
 
 fn stats(call: &mut Call) -> Outcome {

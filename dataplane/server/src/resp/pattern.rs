@@ -41,6 +41,7 @@ impl<'a> Pattern<'a> {
             ));
         }
         budget.charge_bytes(steps);
-        Ok(glob::matches(self.bytes, text))
+        // In Redis, two stars do not match the empty string.
+        Ok(glob::matches(self.bytes, text) && (!text.is_empty() || self.bytes.len() <= 1))
     }
 }

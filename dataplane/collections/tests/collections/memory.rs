@@ -116,3 +116,15 @@ fn no_insert_allocates_much_and_all_stay_within_the_estimate() {
         }
     }
 }
+
+#[test]
+fn a_long_string_that_only_a_clone_still_holds_is_counted() {
+    for mut collection in kinds() {
+        add(&mut collection, &[b'x'; 100_000]);
+        let clone = collection.clone();
+        remove_some(&mut collection, &mut Rng::with_seed(9));
+        assert!(collection.records().is_empty() && collection.memory() > 100_000);
+        drop(clone);
+        assert!(collection.memory() < 1000);
+    }
+}

@@ -1,6 +1,6 @@
 use std::collections::BTreeSet;
 
-use larder_collections::{Collection, Sample};
+use larder_collections::{Collection, Kind, Sample};
 
 use crate::{add, kinds};
 

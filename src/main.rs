@@ -32,9 +32,13 @@ enum Command {
     /// Run the whole server: gateway, dataplane and console
     Up(ServerOptions),
     /// Make, change and inspect tenants
-    Tenant(Box<cli::TenantCommand>),
+    Tenant(Box<cli::Command<cli::TenantAction>>),
     /// Make and revoke the tokens that a tenant's clients log in with
-    Token(cli::TokenCommand),
+    Token(cli::Command<cli::TokenAction>),
+    /// Make and revoke client certificates, which need no login
+    Certificate(cli::Command<cli::CertificateAction>),
+    /// Let a tenant's clients keep a password that they have already
+    Password(cli::Command<cli::PasswordAction>),
     /// Run only the gateway, which does TLS handshakes and checks logins
     Gateway(RoleOptions),
     /// Run only the dataplane, which holds the cache and serves connections
@@ -48,6 +52,8 @@ fn main() -> ExitCode {
         Command::Up(options) => supervisor::run(&options).unwrap_or_else(fail),
         Command::Tenant(command) => finish(command.run()),
         Command::Token(command) => finish(command.run()),
+        Command::Certificate(command) => finish(command.run()),
+        Command::Password(command) => finish(command.run()),
         Command::Gateway(options) => {
             finish(role::run(Role::Gateway, &options, larder_gateway::run))
         }

@@ -1,21 +1,31 @@
 //! What every request shares.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use larder_link::folder::StateFolder;
+use larder_link::ids::UnixMillis;
 use larder_link::settings::Settings;
+use parking_lot::Mutex;
 use tokio::sync::SetOnce;
 
 use crate::peers::Peers;
+use crate::setup::Authority;
 use crate::store::{self, Desired, Store, Transaction};
+
+/// A crash of the gateway forgets the logins of at most this long.
+const COLLECT_USES_EVERY: Duration = Duration::from_secs(10);
 
 pub struct Console {
     pub store: Store,
     pub peers: Peers,
+    pub authority: Arc<Authority>,
     /// `cache.memory`: the limit of a tenant that has none of its own.
     pub cache_memory: u64,
     /// Set once this start's welcome has been printed.
     pub announced: SetOnce<()>,
+    /// The database has every login before this time.
+    uses_collected: Mutex<UnixMillis>,
 }
 
 /// The processes that had not applied a change when the wait for them ended.
@@ -25,14 +35,36 @@ impl Console {
     pub fn start(
         store: Store,
         desired: Desired,
+        authority: Arc<Authority>,
         settings: &Settings,
         folder: &StateFolder,
     ) -> Self {
         Self {
             store,
             peers: Peers::start(desired, folder),
+            authority,
             cache_memory: settings.cache.memory,
             announced: SetOnce::new(),
+            uses_collected: Mutex::new(UnixMillis(0)),
+        }
+    }
+
+    /// Copies the times of the latest logins from the gateway. A failure is made up for next time.
+    pub async fn collect_uses(&self) {
+        let (since, now) = (*self.uses_collected.lock(), UnixMillis::now());
+        let Some(uses) = self.peers.uses_since(since).await else {
+            return;
+        };
+        match async { self.store.begin().await?.record_uses(&uses).await }.await {
+            Ok(()) => *self.uses_collected.lock() = now,
+            Err(error) => tracing::warn!(%error, "cannot record when credentials were used"),
+        }
+    }
+
+    pub async fn keep_collecting_uses(self: Arc<Self>) {
+        loop {
+            tokio::time::sleep(COLLECT_USES_EVERY).await;
+            self.collect_uses().await;
         }
     }
 

@@ -24,12 +24,13 @@ use std::sync::Arc;
 use larder_link::folder::StateFolder;
 use larder_link::settings::Settings;
 use larder_link::stored::StoredError;
+use time::OffsetDateTime;
 use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
 
 pub use address::Address;
 use console::Console;
-use setup::{Welcome, certificates, credentials};
+use setup::{Keeper, Welcome, certificates, credentials};
 use store::Store;
 pub use tenant::{BadTenantName, TenantName};
 
@@ -72,18 +73,22 @@ async fn serve(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
     let path = folder.database();
     let store = Store::open(&path).await;
     let store = store.map_err(|cause| Error::Database { path, cause })?;
-    let tls = certificates::prepare(&settings.listen, folder)?;
+    let keeper = Keeper::start(settings, folder, OffsetDateTime::now_utc())?;
+    let (tls, authority) = (keeper.acceptor()?, Arc::clone(&keeper.authority));
+    keeper.keep_watch()?;
     let (desired, secrets) = credentials::prepare(&store, folder).await?;
     Address::of(address).save(folder)?;
 
-    let console = Arc::new(Console::start(store, desired, settings, folder));
-    let welcome = Welcome::new(&settings.listen, folder, secrets);
+    let console = Arc::new(Console::start(store, desired, authority, settings, folder));
+    let welcome = Welcome::new(settings, folder, secrets);
     let welcoming = tokio::spawn(welcome.show_when_ready(Arc::clone(&console)));
+    let collecting = tokio::spawn(Arc::clone(&console).keep_collecting_uses());
     tracing::info!(%address, "listening");
 
     let router = api::router(Arc::clone(&console));
     https::serve(listener, tls, router, stop, settings.shutdown.drain_timeout).await;
     welcoming.abort();
+    collecting.abort();
     console.store.close().await;
     Ok(())
 }

@@ -3,7 +3,7 @@
 use std::io::{self, ErrorKind};
 use std::os::fd::OwnedFd;
 
-use larder_link::handoff::TlsState;
+use larder_link::handoff::{Secret, TlsState};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
@@ -21,6 +21,8 @@ pub struct Detached {
     /// In non-blocking mode.
     pub socket: OwnedFd,
     pub tls: Option<TlsState>,
+    /// Decrypted, and never received.
+    pub plaintext: Secret,
     /// Read from the socket, and never shown to rustls.
     pub ciphertext: Vec<u8>,
 }
@@ -69,6 +71,7 @@ impl Client {
             Self::Plain { socket, .. } => Ok(Detached {
                 socket: socket.into_std()?.into(),
                 tls: None,
+                plaintext: Secret::default(),
                 ciphertext: Vec::new(),
             }),
         }

@@ -5,19 +5,20 @@ use std::io;
 use std::pin::{Pin, pin};
 use std::sync::Arc;
 
-use larder_link::handoff::{Handoff, Port};
+use larder_link::handoff::{Handoff, Port, Secret};
 use larder_link::ids::ConnectionId;
 use larder_link::logging::Limiter;
 use tokio::net::TcpStream;
-use tracing::Span;
 use tracing::field::Empty;
+use tracing::{Instrument, Span};
 
 use crate::client::Client;
 use crate::login::{self, Admitted, Lobby, Outcome};
 use crate::refusal::Refusal;
 use crate::socket::Accepted;
+use crate::source::Source;
 use crate::tls::{self, Records};
-use crate::{Gateway, farewell};
+use crate::{Gateway, farewell, proxy};
 
 /// Names a connection in the log. The check of its token fills in the tenant.
 pub fn span(id: ConnectionId, peer: impl Display) -> Span {
@@ -28,10 +29,34 @@ pub fn span(id: ConnectionId, peer: impl Display) -> Span {
 pub async fn serve(
     gateway: Arc<Gateway>,
     id: ConnectionId,
-    Accepted { socket, peer, local, port, is_tls }: Accepted,
+    mut accepted: Accepted,
     cutoff: impl Future<Output = Refusal>,
 ) {
     let mut cutoff = pin!(cutoff);
+    if accepted.is_proxied {
+        let refusal = tokio::select! {
+            has_header = proxy::unwrap(&mut accepted) => match has_header {
+                Ok(has_header) => (!has_header).then_some(Refusal::NoProxyHeader),
+                Err(_) => return,
+            },
+            refusal = &mut cutoff => Some(refusal),
+        };
+        if let Some(refusal) = refusal {
+            span(id, &accepted.peer).in_scope(|| refusal.log());
+            let last_words = login::last_words(accepted.port, &[], &refusal);
+            return farewell::close(accepted.socket, &last_words).await;
+        }
+    }
+    let span = span(id, &accepted.peer);
+    admit(gateway, id, accepted, cutoff).instrument(span).await;
+}
+
+async fn admit(
+    gateway: Arc<Gateway>,
+    id: ConnectionId,
+    Accepted { socket, peer, local, port, is_tls, .. }: Accepted,
+    mut cutoff: Pin<&mut impl Future<Output = Refusal>>,
+) {
     let mut client = if is_tls {
         match handshake(&gateway, socket, port, cutoff.as_mut()).await {
             Some(client) => Client::Tls(Box::new(client)),
@@ -40,7 +65,7 @@ pub async fn serve(
     } else {
         Client::Plain { socket, unsent: Vec::new() }
     };
-    let mut lobby = Lobby::new(&gateway, id, port, &mut client);
+    let mut lobby = Lobby::new(&gateway, id, Source::of(&peer), port, &mut client);
     let outcome = tokio::select! {
         outcome = lobby.log_in() => outcome,
         refusal = cutoff => Ok(Outcome::Refused(refusal)),
@@ -86,6 +111,7 @@ async fn handshake(
         return None;
     }
 
+    gateway.identity.ask_for_certificates(gateway.directory.has_certificates());
     let config = gateway.identity.config().ok()?;
     let accepted = tokio::select! {
         accepted = tls::Client::accept(&config, records) => accepted,
@@ -121,7 +147,7 @@ async fn hand_over(
         local,
         greeting: admitted.greeting,
         tls: detached.tls,
-        plaintext: admitted.pipelined,
+        plaintext: Secret([&*admitted.pipelined, &*detached.plaintext].concat().into()),
         ciphertext: detached.ciphertext,
     };
     admitted.seat.take(handoff, detached.socket).await?;

@@ -46,13 +46,15 @@ async fn converse(
 ) -> Result<Infallible, channel::Error> {
     let (mut sender, mut receiver) = asynchronous::open(socket, &Peers::default())?;
     loop {
-        let outcome = match receiver.receive().await? {
-            GatewayRequest::Apply(state) => apply(Arc::clone(gateway), state).await,
-            GatewayRequest::Status => Ok(()),
-        };
-        let reply = match outcome {
-            Ok(()) => GatewayReply::Status(status(gateway)),
-            Err(reason) => GatewayReply::Failed(reason),
+        let reply = match receiver.receive().await? {
+            GatewayRequest::Apply(state) => match apply(Arc::clone(gateway), state).await {
+                Ok(()) => GatewayReply::Status(status(gateway)),
+                Err(reason) => GatewayReply::Failed(reason),
+            },
+            GatewayRequest::Status => GatewayReply::Status(status(gateway)),
+            GatewayRequest::UsesSince(time) => {
+                GatewayReply::Uses(gateway.directory.uses.since(time))
+            }
         };
         sender.send(&reply).await?;
     }

@@ -15,9 +15,11 @@ use larder_link::ids::ConnectionId;
 use parking_lot::Mutex;
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::{sleep, timeout};
+use tracing::Instrument;
 
-use crate::directory::Directory;
+use crate::Gateway;
 use crate::refusal::Refusal;
+use crate::source::Source;
 
 const RECONNECT_EVERY: Duration = Duration::from_millis(50);
 /// How long a login waits for a dataplane that is down or silent: enough to ride out a restart.
@@ -70,11 +72,11 @@ impl Dataplane {
     }
 
     /// Connects, and connects again whenever the link is lost. It never returns.
-    pub async fn keep_linked(&self, socket: &Socket, directory: &Directory) {
+    pub async fn keep_linked(&self, socket: &Socket, gateway: &Arc<Gateway>) {
         let mut last_failure = String::new();
         loop {
             if let Ok(stream) = socket.connect() {
-                let Err(error) = self.converse(stream, directory).await;
+                let Err(error) = self.converse(stream, gateway).await;
                 self.link.send_replace(None);
                 // A fault that lasts would otherwise be logged twenty times a second.
                 let failure = error.to_string();
@@ -90,7 +92,7 @@ impl Dataplane {
     async fn converse(
         &self,
         stream: std::os::unix::net::UnixStream,
-        directory: &Directory,
+        gateway: &Arc<Gateway>,
     ) -> Result<Infallible, channel::Error> {
         let (sender, receiver) = asynchronous::open_std(stream, &Peers::default())?;
         let (outbox, letters) = mpsc::channel(OUTBOX);
@@ -101,7 +103,7 @@ impl Dataplane {
         self.link.send_replace(Some(Arc::clone(&link)));
         tokio::select! {
             ended = write(sender, letters, answers) => ended,
-            ended = link.read(receiver, directory, answer) => ended,
+            ended = link.read(receiver, gateway, answer) => ended,
         }
     }
 }
@@ -128,7 +130,7 @@ impl Link {
     async fn read(
         &self,
         mut receiver: Receiver<ToGateway>,
-        directory: &Directory,
+        gateway: &Arc<Gateway>,
         answer: mpsc::UnboundedSender<ToDataplane>,
     ) -> Result<Infallible, channel::Error> {
         loop {
@@ -139,12 +141,19 @@ impl Link {
                     }
                 }
                 ToGateway::Login { connection, peer, user, secret } => {
-                    let _span = crate::connection::span(connection, peer).entered();
-                    let result = directory
-                        .check(user.as_deref(), &secret)
-                        .inspect_err(Refusal::log)
-                        .map_err(|refusal| refusal.text());
-                    let _ = answer.send(ToDataplane::LoginResult { connection, result });
+                    let (source, gateway, answer) =
+                        (Source::of(&peer), Arc::clone(gateway), answer.clone());
+                    // In a task of its own, since a password takes time.
+                    let judge = async move {
+                        let patience = gateway.limits.login_timeout;
+                        let check = gateway.directory.check(source, user.as_deref(), &secret);
+                        let result = (timeout(patience, check).await)
+                            .unwrap_or(Err(Refusal::TooSlow(patience)))
+                            .inspect_err(Refusal::log)
+                            .map_err(|refusal| refusal.text());
+                        let _ = answer.send(ToDataplane::LoginResult { connection, result });
+                    };
+                    tokio::spawn(judge.instrument(crate::connection::span(connection, peer)));
                 }
             }
         }

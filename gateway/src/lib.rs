@@ -10,13 +10,16 @@
 mod client;
 mod connection;
 mod control;
+mod credentials;
 mod dataplane;
-mod directory;
 mod farewell;
 mod listener;
 mod login;
+mod proxy;
+mod queue;
 mod refusal;
 mod socket;
+mod source;
 mod tls;
 
 use std::io;
@@ -27,8 +30,8 @@ use larder_link::settings::{Endpoint, Limits, Settings};
 use larder_link::stored::StoredError;
 use tokio::signal::unix::{SignalKind, signal};
 
+use credentials::{Directory, Throttle};
 use dataplane::Dataplane;
-use directory::Directory;
 use listener::Listener;
 
 /// Serves until SIGTERM or SIGINT, and returns once the logins in progress have ended.
@@ -59,18 +62,20 @@ struct Gateway {
     plain_tenant: Option<String>,
     identity: tls::Identity,
     directory: Directory,
+    throttle: Throttle,
     dataplane: Dataplane,
 }
 
 async fn serve(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
     let mut terminate = signal(SignalKind::terminate())?;
     let mut interrupt = signal(SignalKind::interrupt())?;
-    let mut listener = Listener::bind(&settings.listen)?;
+    let mut listener = Listener::bind(settings)?;
     let gateway = Arc::new(Gateway {
         limits: settings.limits.clone(),
         plain_tenant: settings.listen.plain_tenant.clone(),
         identity: tls::Identity::new(folder.gateway_pem()),
-        directory: Directory::open(folder.gateway_state())?,
+        directory: Directory::open(folder)?,
+        throttle: Throttle::default(),
         dataplane: Dataplane::default(),
     });
     let socket = folder.gateway_control();
@@ -79,7 +84,7 @@ async fn serve(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
     tokio::spawn(control::serve(console, Arc::clone(&gateway)));
     tokio::spawn({
         let (gateway, socket) = (Arc::clone(&gateway), folder.dataplane_handoff());
-        async move { gateway.dataplane.keep_linked(&socket, &gateway.directory).await }
+        async move { gateway.dataplane.keep_linked(&socket, &gateway).await }
     });
     let accept = async {
         // Until then, clients wait in the listener's backlog.
@@ -91,9 +96,11 @@ async fn serve(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
     };
     tokio::select! {
         () = accept => {}
+        () = gateway.identity.follow() => {}
         _ = terminate.recv() => {}
         _ = interrupt.recv() => {}
     }
     listener.drain(settings.shutdown.drain_timeout).await;
+    gateway.directory.uses.save();
     Ok(())
 }

@@ -1,23 +1,28 @@
 //! Accepts connections, and bounds how many are logging in at once.
 
+use std::io;
 use std::sync::Arc;
 use std::time::{Duration, UNIX_EPOCH};
 
 use larder_link::ids::ConnectionId;
 use larder_link::logging::Limiter;
-use larder_link::settings::Listen;
+use larder_link::settings::Settings;
+use nix::sys::resource::{Resource, getrlimit};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
-use tracing::Instrument;
 
+use crate::queue::Queue;
 use crate::refusal::Refusal;
 use crate::socket::{Accepted, Sockets};
+use crate::source::Source;
 use crate::{Error, Gateway, connection};
 
-/// Connections that have not been handed over yet. Any more wait in the backlog.
-const MAX_PENDING: usize = 1024;
-/// The time to log in while others wait in the backlog, so that idle sockets cannot shut them out.
+/// Connections that wait for one of `limits.pending_logins` to end. Any more wait in the backlog.
+const MAX_WAITING: usize = 32 << 10;
+/// Descriptors kept for listeners, links and files.
+const RESERVED_FILES: usize = 64;
+/// The time to log in while others wait, so that idle sockets cannot shut them out.
 const CROWDED_LOGIN_TIME: Duration = Duration::from_secs(3);
 /// The time to finish a login once the gateway is stopping.
 const STOPPING_LOGIN_TIME: Duration = Duration::from_secs(1);
@@ -26,6 +31,8 @@ const ACCEPT_PAUSE: Duration = Duration::from_millis(50);
 
 pub struct Listener {
     sockets: Sockets,
+    waiting: Queue<Accepted>,
+    max_pending: usize,
     pending: JoinSet<()>,
     crowded: watch::Sender<bool>,
     stopping: watch::Sender<bool>,
@@ -33,9 +40,14 @@ pub struct Listener {
 }
 
 impl Listener {
-    pub fn bind(listen: &Listen) -> Result<Self, Error> {
+    pub fn bind(settings: &Settings) -> Result<Self, Error> {
+        let (files, _) = getrlimit(Resource::RLIMIT_NOFILE).map_err(io::Error::from)?;
+        let room = usize::try_from(files).unwrap_or(usize::MAX).saturating_sub(RESERVED_FILES);
+        let max_pending = settings.limits.pending_logins.min(room / 2).max(1);
         Ok(Self {
-            sockets: Sockets::bind(listen)?,
+            sockets: Sockets::bind(&settings.listen)?,
+            waiting: Queue::new(room.saturating_sub(max_pending).clamp(1, MAX_WAITING)),
+            max_pending,
             pending: JoinSet::new(),
             crowded: watch::Sender::new(false),
             stopping: watch::Sender::new(false),
@@ -47,13 +59,18 @@ impl Listener {
     pub async fn serve(&mut self, gateway: &Arc<Gateway>) {
         static FAILURES: Limiter = Limiter::new();
         loop {
-            let full = self.pending.len() >= MAX_PENDING;
+            while self.pending.len() < self.max_pending
+                && let Some(accepted) = self.waiting.pop()
+            {
+                self.admit(gateway, accepted);
+            }
+            let full = !self.waiting.is_empty();
             self.crowded.send_if_modified(|crowded| std::mem::replace(crowded, full) != full);
             tokio::select! {
                 biased;
                 Some(_) = self.pending.join_next() => {}
-                accepted = self.sockets.accept(), if !full => match accepted {
-                    Ok(accepted) => self.admit(gateway, accepted),
+                accepted = self.sockets.accept(), if !self.waiting.is_full() => match accepted {
+                    Ok(accepted) => self.line_up(accepted),
                     Err(error) => {
                         if let Some(suppressed) = FAILURES.admit() {
                             tracing::warn!(%error, suppressed, "cannot accept a connection");
@@ -67,7 +84,7 @@ impl Listener {
 
     /// Frees the ports, and waits up to `patience` for the logins in progress.
     pub async fn drain(mut self, patience: Duration) {
-        drop(self.sockets);
+        drop((self.sockets, self.waiting));
         self.stopping.send_replace(true);
         let all_ended = async { while self.pending.join_next().await.is_some() {} };
         if timeout(patience, all_ended).await.is_err() {
@@ -76,11 +93,19 @@ impl Listener {
         }
     }
 
+    fn line_up(&mut self, accepted: Accepted) {
+        static FLOODS: Limiter = Limiter::new();
+        let peer = accepted.peer.clone();
+        if !self.waiting.push(Source::of(&peer), accepted)
+            && let Some(suppressed) = FLOODS.admit()
+        {
+            tracing::warn!(%peer, suppressed, "closed: too many from this address wait to log in");
+        }
+    }
+
     fn admit(&mut self, gateway: &Arc<Gateway>, accepted: Accepted) {
         let (id, cutoff) = (self.next_id(), self.cutoff(gateway.limits.login_timeout));
-        let span = connection::span(id, &accepted.peer);
-        let serve = connection::serve(Arc::clone(gateway), id, accepted, cutoff);
-        self.pending.spawn(serve.instrument(span));
+        self.pending.spawn(connection::serve(Arc::clone(gateway), id, accepted, cutoff));
     }
 
     /// Follows the clock's microseconds, so that a restart repeats no id. They reach 2^53 in 2255.

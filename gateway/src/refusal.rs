@@ -30,6 +30,8 @@ pub enum Refusal {
     Crowded,
     #[error("this port speaks TLS only: turn TLS on in the client")]
     NotTls,
+    #[error("this address is in listen.proxy_from, so it must start with a PROXY header")]
+    NoProxyHeader,
     #[error("the tenant in listen.plain_tenant does not exist, or is disabled")]
     NoPlainTenant,
 }
@@ -37,17 +39,21 @@ pub enum Refusal {
 /// What was wrong with a login. The client learns none of it, so it cannot probe for tokens.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Denial {
-    #[error("the password does not have the form of a token")]
+    #[error("what was sent is not a token, and its user is no tenant with a password")]
     NotAToken,
+    #[error("that is not the password of tenant {0}")]
+    WrongPassword(String),
+    #[error("no tenant has the client's certificate; it may have been revoked")]
+    UnknownCertificate,
     #[error("no token has the id {0}; it may have been revoked")]
     UnknownToken(TokenId),
     #[error("the secret of token {0} is wrong")]
     WrongSecret(TokenId),
     #[error("the user is neither `default` nor the tenant of token {0}")]
     WrongUser(TokenId),
-    #[error("token {0} has expired")]
+    #[error("credential {0} has expired")]
     Expired(TokenId),
-    #[error("the tenant of token {0} is disabled")]
+    #[error("the tenant of credential {0} is disabled")]
     Disabled(TokenId),
 }
 
@@ -60,7 +66,9 @@ impl Refusal {
             Verdict(text) => text.clone(),
             NoPlainTenant => format!("NOAUTH {self}"),
             NoState | DataplaneDown | DataplaneSilent | Stopping => format!("LOADING {self}"),
-            TooSlow(_) | TooManyAttempts | Crowded | NotTls => format!("ERR {self}"),
+            TooSlow(_) | TooManyAttempts | Crowded | NotTls | NoProxyHeader => {
+                format!("ERR {self}")
+            }
         }
     }
 

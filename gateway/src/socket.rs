@@ -10,21 +10,22 @@ use std::task::{Context, Poll, ready};
 use std::time::Duration;
 use std::{fs, io};
 
+use ipnet::IpNet;
 use larder_link::handoff::Port;
 use larder_link::settings::{Endpoint, Entrance, Listen};
 use socket2::{SockRef, TcpKeepalive};
 use tokio::net::{TcpListener, TcpSocket, TcpStream, UnixListener};
 
-use crate::Error;
+use crate::{Error, source};
 
 const BACKLOG: u32 = 4096;
-/// Finds a client that has vanished within two minutes.
-const KEEPALIVE: TcpKeepalive = TcpKeepalive::new()
-    .with_time(Duration::from_secs(60))
-    .with_interval(Duration::from_secs(15))
-    .with_retries(4);
+/// The probes that a silent client may leave unanswered, over a second period of `listen.keepalive`.
+const PROBES: u32 = 4;
 
-pub struct Sockets(Vec<(Entrance, Bound)>);
+pub struct Sockets {
+    bound: Vec<(Entrance, Bound)>,
+    proxies: Vec<IpNet>,
+}
 
 pub struct Accepted {
     /// It may be a Unix socket, which reads, writes and shuts down by the same calls.
@@ -34,6 +35,8 @@ pub struct Accepted {
     pub local: String,
     pub port: Port,
     pub is_tls: bool,
+    /// It comes from one of `listen.proxy_from`.
+    pub is_proxied: bool,
 }
 
 enum Bound {
@@ -45,7 +48,7 @@ impl Sockets {
     pub fn bind(listen: &Listen) -> Result<Self, Error> {
         let bind = |entrance: Entrance| {
             let bound = match &entrance.endpoint {
-                Endpoint::Tcp(address) => bind_tcp(*address),
+                Endpoint::Tcp(address) => bind_tcp(*address, listen.keepalive),
                 Endpoint::Unix(path) => bind_unix(path),
             };
             match bound {
@@ -55,14 +58,18 @@ impl Sockets {
                 }
             }
         };
-        listen.entrances().map(bind).collect::<Result<_, _>>().map(Self)
+        let bound = listen.entrances().map(bind).collect::<Result<_, _>>()?;
+        Ok(Self { bound, proxies: listen.proxy_from.clone().unwrap_or_default() })
     }
 
     pub async fn accept(&mut self) -> io::Result<Accepted> {
         // Each is first in its turn, so that a busy one does not starve the others.
-        self.0.rotate_left(1);
+        self.bound.rotate_left(1);
         poll_fn(|context| {
-            let mut polls = self.0.iter().map(|(entrance, bound)| bound.poll(entrance, context));
+            let mut polls = self
+                .bound
+                .iter()
+                .map(|(entrance, bound)| bound.poll(entrance, &self.proxies, context));
             polls.find(Poll::is_ready).unwrap_or(Poll::Pending)
         })
         .await
@@ -70,23 +77,29 @@ impl Sockets {
 }
 
 impl Bound {
-    fn poll(&self, entrance: &Entrance, context: &mut Context<'_>) -> Poll<io::Result<Accepted>> {
-        let (socket, peer, local) = match self {
+    fn poll(
+        &self,
+        entrance: &Entrance,
+        proxies: &[IpNet],
+        context: &mut Context<'_>,
+    ) -> Poll<io::Result<Accepted>> {
+        let (socket, peer, local, is_proxied) = match self {
             Self::Tcp(listener) => {
                 let (socket, peer) = ready!(listener.poll_accept(context))?;
                 let local = socket.local_addr()?;
-                (socket, peer.to_string(), local.to_string())
+                let is_proxied = proxies.iter().any(|net| net.contains(&peer.ip().to_canonical()));
+                (socket, source::show(peer), source::show(local), is_proxied)
             }
             Self::Unix(listener, path) => {
                 let (socket, _) = ready!(listener.poll_accept(context))?;
                 let socket = TcpStream::from_std(OwnedFd::from(socket.into_std()?).into())?;
                 // Redis's form. Its lists are split at white space.
                 let name = format!("{}:0", path.display()).replace(char::is_whitespace, "_");
-                (socket, name.clone(), name)
+                (socket, name.clone(), name, false)
             }
         };
         let Entrance { port, is_tls, .. } = *entrance;
-        Poll::Ready(Ok(Accepted { socket, peer, local, port, is_tls }))
+        Poll::Ready(Ok(Accepted { socket, peer, local, port, is_tls, is_proxied }))
     }
 }
 
@@ -99,7 +112,7 @@ impl Drop for Bound {
     }
 }
 
-fn bind_tcp(address: SocketAddr) -> io::Result<Bound> {
+fn bind_tcp(address: SocketAddr, keepalive: Option<Duration>) -> io::Result<Bound> {
     let socket = match address {
         SocketAddr::V4(_) => TcpSocket::new_v4()?,
         SocketAddr::V6(_) => TcpSocket::new_v6()?,
@@ -108,7 +121,15 @@ fn bind_tcp(address: SocketAddr) -> io::Result<Bound> {
     socket.set_reuseaddr(true)?;
     // Accepted sockets inherit these.
     socket.set_nodelay(true)?;
-    SockRef::from(&socket).set_tcp_keepalive(&KEEPALIVE)?;
+    if let Some(silence) = keepalive {
+        let pause = (silence / PROBES).max(Duration::from_secs(1));
+        let probing = TcpKeepalive::new().with_time(silence).with_interval(pause);
+        SockRef::from(&socket).set_tcp_keepalive(&probing.with_retries(PROBES))?;
+    }
+    if address.is_ipv6() {
+        // `[::]` takes IPv4 too, whatever the system's default.
+        SockRef::from(&socket).set_only_v6(false)?;
+    }
     socket.bind(address)?;
     socket.listen(BACKLOG).map(Bound::Tcp)
 }

@@ -27,6 +27,10 @@ pub struct Output {
 }
 
 impl Output {
+    pub fn is_json(&self) -> bool {
+        self.json
+    }
+
     /// Prints `json`, or for people the text that `words` makes of it.
     pub fn show(&self, json: &Value, words: impl FnOnce() -> String) -> Result<(), Error> {
         let text = if self.json { format!("{json:#}\n") } else { words() };

@@ -3,11 +3,10 @@
 use larder_console::TenantName;
 use ureq::http::{Method, StatusCode};
 
-use super::Error;
 use super::client::{self, Client};
 use super::output::{Output, confirm};
-use super::target::TargetOptions;
 use super::tenant_options::{FIELDS, TenantOptions};
+use super::{Action, Error};
 
 const COLUMNS: &[&str] = &["name", "enabled", "memory_limit", "weight", "backend", "policy"];
 const STATS: &[&str] = &[
@@ -23,18 +22,8 @@ const STATS: &[&str] = &[
     "throttled",
 ];
 
-#[derive(clap::Args)]
-pub struct TenantCommand {
-    #[command(subcommand)]
-    action: Action,
-    #[command(flatten)]
-    output: Output,
-    #[command(flatten)]
-    target: TargetOptions,
-}
-
 #[derive(clap::Subcommand)]
-enum Action {
+pub enum TenantAction {
     /// List the tenants
     List,
     /// Make a tenant
@@ -64,22 +53,21 @@ enum Action {
 }
 
 #[derive(clap::Args)]
-struct Destructive {
+pub struct Destructive {
     name: TenantName,
     /// Do not ask first
     #[arg(long, short)]
     yes: bool,
 }
 
-impl TenantCommand {
-    pub fn run(self) -> Result<(), Error> {
-        let (api, output) = (Client::new(self.target.resolve()?), self.output);
-        match self.action {
-            Action::List => {
+impl Action for TenantAction {
+    fn run(self, api: &Client, output: &Output) -> Result<(), Error> {
+        match self {
+            Self::List => {
                 let if_empty = "There are no tenants. Make one with: larder tenant create NAME";
                 output.table(api.list("/tenants")?, COLUMNS, if_empty)
             }
-            Action::Create { name, options } => {
+            Self::Create { name, options } => {
                 let mut fields = options.into_fields();
                 fields.insert("name".into(), name.as_str().into());
                 let tenant = api.send(Method::POST, "/tenants", Some(fields.into()))?;
@@ -87,21 +75,21 @@ impl TenantCommand {
                 output.remark(&format!("Next, make a token with: larder token create {name}"));
                 Ok(())
             }
-            Action::Show { name } => output.record(&api.get(&format!("/tenants/{name}"))?, FIELDS),
-            Action::Update { name, yes, options } => {
-                output.record(&update(&api, &name, options, yes)?, FIELDS)
+            Self::Show { name } => output.record(&api.get(&format!("/tenants/{name}"))?, FIELDS),
+            Self::Update { name, yes, options } => {
+                output.record(&update(api, &name, options, yes)?, FIELDS)
             }
-            Action::Delete(tenant) => {
-                let route = tenant.confirmed_route(&api, "the items, the tokens and the tenant")?;
+            Self::Delete(tenant) => {
+                let route = tenant.confirmed_route(api, "the items, the tokens and the tenant")?;
                 api.send(Method::DELETE, &route, None)?;
                 output.done(format!("Deleted the tenant {}.", tenant.name))
             }
-            Action::Flush(tenant) => {
-                let route = tenant.confirmed_route(&api, "all items of the tenant")?;
+            Self::Flush(tenant) => {
+                let route = tenant.confirmed_route(api, "all items of the tenant")?;
                 api.send(Method::POST, &format!("{route}/flush"), Some(serde_json::json!({})))?;
                 output.done(format!("Flushed the tenant {}.", tenant.name))
             }
-            Action::Stats { name } => {
+            Self::Stats { name } => {
                 output.record(&api.get(&format!("/tenants/{name}/stats"))?, STATS)
             }
         }

@@ -9,26 +9,26 @@ use crate::console::{Console, column};
 use crate::support::{Larder, Reply, larder_command};
 
 /// A command against the server in `larder`'s folder.
-fn local(larder: &Larder, arguments: &str) -> Command {
+pub fn local(larder: &Larder, arguments: &str) -> Command {
     let mut command = larder_command();
     command.args(arguments.split(' ')).arg("--dir").arg(&larder.dir);
     command
 }
 
 #[track_caller]
-fn printed(command: &mut Command) -> String {
+pub fn printed(command: &mut Command) -> String {
     let output = command.output().unwrap();
     assert!(output.status.success(), "{output:?}");
     String::from_utf8(output.stdout).unwrap()
 }
 
 #[track_caller]
-fn json_of(command: &mut Command) -> Value {
+pub fn json_of(command: &mut Command) -> Value {
     serde_json::from_str(&printed(command.arg("--json"))).unwrap()
 }
 
 #[track_caller]
-fn assert_fails(command: &mut Command, hint: &str) {
+pub fn assert_fails(command: &mut Command, hint: &str) {
     let Output { status, stdout, stderr } = command.output().unwrap();
     let said = String::from_utf8(stderr).unwrap();
     assert!(matches!(status.code(), Some(1 | 2)), "{status}: {said}");
@@ -89,7 +89,7 @@ fn tokens_are_listed_and_revoked_by_id_or_whole() {
     let (id, whole) = (made[0]["id"].as_str().unwrap(), made[1]["token"].as_str().unwrap());
     let listed = printed(&mut larder("token list shop"));
     let row = listed.lines().find(|row| row.starts_with(id)).unwrap();
-    assert!(row.contains("read-only") && row.ends_with("Z  café"), "{listed}");
+    assert!(row.contains("read-only") && row.ends_with("Z  -             café"), "{listed}");
     assert!(!listed.contains("lrd_"));
 
     for which in [id, whole] {

@@ -6,11 +6,14 @@
 
 mod support;
 
+mod admission;
+mod certificates;
 mod cli;
 mod clients;
 mod collections;
 mod commands;
 mod console;
+mod credentials;
 mod dataplane;
 mod differential;
 mod handoff;
@@ -18,6 +21,7 @@ mod isolation;
 mod login;
 mod logs;
 mod memory;
+mod quotas;
 mod restarts;
 mod settings_docs;
 mod shutdown;

@@ -1,19 +1,20 @@
 //! The routes. A handler reads its input with `fields`, and refuses with a [`Problem`].
 
 mod auth;
+mod credentials;
 mod fields;
 mod health;
+mod issue;
 mod paging;
+mod password;
 mod problem;
 mod query;
 mod tenant_config;
 mod tenants;
-mod tokens;
 mod written;
 
 use std::sync::Arc;
 
-use axum::Router;
 use axum::extract::FromRequestParts;
 use axum::http::header::{CACHE_CONTROL, X_CONTENT_TYPE_OPTIONS};
 use axum::http::request::Parts;
@@ -21,9 +22,11 @@ use axum::http::{HeaderValue, Method, StatusCode};
 use axum::middleware::{from_fn_with_state, map_response};
 use axum::response::Response;
 use axum::routing::{delete, get, post};
+use axum::{Extension, Router};
 use serde::de::DeserializeOwned;
 
 use crate::console::Console;
+use crate::store::Kind;
 use problem::Problem;
 
 const PREFIX: &str = "/api/v1";
@@ -32,14 +35,19 @@ type State = axum::extract::State<Arc<Console>>;
 
 pub fn router(console: Arc<Console>) -> Router {
     let tenant = get(tenants::show).patch(tenants::update);
-    let tokens = get(tokens::list).post(tokens::create);
+    let list = |kind: Kind| get(credentials::list).layer(Extension(kind));
+    let revoke = |kind: Kind| delete(credentials::revoke).layer(Extension(kind));
+    let password = get(password::show).put(password::set).delete(password::remove);
     let guarded = Router::new()
         .route("/tenants", get(tenants::list).post(tenants::create))
         .route("/tenants/{name}", tenant.delete(tenants::delete))
         .route("/tenants/{name}/stats", get(tenants::stats))
         .route("/tenants/{name}/flush", post(tenants::flush))
-        .route("/tenants/{name}/tokens", tokens)
-        .route("/tenants/{name}/tokens/{id}", delete(tokens::revoke))
+        .route("/tenants/{name}/tokens", list(Kind::Token).post(issue::token))
+        .route("/tenants/{name}/tokens/{id}", revoke(Kind::Token))
+        .route("/tenants/{name}/certificates", list(Kind::Certificate).post(issue::certificate))
+        .route("/tenants/{name}/certificates/{id}", revoke(Kind::Certificate))
+        .route("/tenants/{name}/password", password)
         .fallback(no_route)
         .method_not_allowed_fallback(wrong_method)
         .layer(from_fn_with_state(Arc::clone(&console), auth::require_token));

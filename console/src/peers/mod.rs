@@ -6,9 +6,11 @@ mod role;
 use std::sync::Arc;
 use std::time::Duration;
 
-use larder_link::control::{DataplaneReply, DataplaneRequest, TenantStats};
+use larder_link::control::{
+    DataplaneReply, DataplaneRequest, GatewayReply, GatewayRequest, TenantStats,
+};
 use larder_link::folder::{Socket, StateFolder};
-use larder_link::ids::{Revision, TenantId};
+use larder_link::ids::{Revision, TenantId, TokenId, UnixMillis};
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::timeout;
 
@@ -82,6 +84,14 @@ impl Peers {
         match self.dataplane.ask(DataplaneRequest::Stats(tenant)).await? {
             DataplaneReply::Stats(stats) => Ok(stats),
             other => Err(Error::Reported(Dataplane::NAME, failure(other))),
+        }
+    }
+
+    /// The credentials that have logged in since `time`. `None` if the gateway does not say.
+    pub async fn uses_since(&self, time: UnixMillis) -> Option<Vec<(TokenId, UnixMillis)>> {
+        match self.gateway.ask(GatewayRequest::UsesSince(time)).await {
+            Ok(GatewayReply::Uses(uses)) => Some(uses),
+            _ => None,
         }
     }
 

@@ -8,6 +8,8 @@ use serde::de::DeserializeOwned;
 
 use crate::store::Desired;
 
+const ANOTHER_QUESTION: &str = "it answered another question";
+
 pub trait Role: 'static {
     const NAME: &str;
     const STATUS: Self::Request;
@@ -37,6 +39,7 @@ impl Role for Gateway {
         match reply {
             GatewayReply::Status(status) => Ok(status),
             GatewayReply::Failed(reason) => Err(reason),
+            GatewayReply::Uses(_) => Err(ANOTHER_QUESTION.into()),
         }
     }
 }
@@ -65,6 +68,6 @@ impl Role for Dataplane {
 pub fn failure(reply: DataplaneReply) -> String {
     match reply {
         DataplaneReply::Failed(reason) => reason,
-        _ => "it answered another question".into(),
+        _ => ANOTHER_QUESTION.into(),
     }
 }

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use aws_lc_rs::digest::{SHA256, digest};
+use larder_link::ids::TokenId;
 use rcgen::{
     BasicConstraints, CertificateParams, DistinguishedName, DnType, ExtendedKeyUsagePurpose, IsCa,
     Issuer, KeyPair, KeyUsagePurpose, PKCS_ECDSA_P256_SHA256,
@@ -20,6 +21,12 @@ const BACKDATE: Duration = Duration::days(1);
 /// that hold the earlier one notice nothing.
 pub struct Authority {
     key: KeyPair,
+}
+
+/// A certificate, and the only copy of its key as PEM.
+pub struct Issued {
+    pub certificate: rcgen::Certificate,
+    pub key: Zeroizing<String>,
 }
 
 impl Authority {
@@ -50,15 +57,38 @@ impl Authority {
         let mut params = titled(title, now, SERVER_LIFE);
         let names = Vec::from_iter(names.iter().cloned());
         params.subject_alt_names = CertificateParams::new(names)?.subject_alt_names;
+        let Issued { certificate, key } =
+            self.issue(params, ExtendedKeyUsagePurpose::ServerAuth, now)?;
+        Ok((certificate.pem() + &key).into())
+    }
+
+    /// A certificate for a tenant's clients. Its serial number is its id.
+    pub fn issue_client(
+        &self,
+        tenant: &str,
+        id: TokenId,
+        now: OffsetDateTime,
+        life: Duration,
+    ) -> Result<Issued, rcgen::Error> {
+        let mut params = titled(tenant, now, life);
+        params.serial_number = Some(id.0.into());
+        self.issue(params, ExtendedKeyUsagePurpose::ClientAuth, now)
+    }
+
+    fn issue(
+        &self,
+        mut params: CertificateParams,
+        purpose: ExtendedKeyUsagePurpose,
+        now: OffsetDateTime,
+    ) -> Result<Issued, rcgen::Error> {
         params.is_ca = IsCa::ExplicitNoCa;
         params.key_usages = vec![KeyUsagePurpose::DigitalSignature];
-        params.extended_key_usages = vec![ExtendedKeyUsagePurpose::ServerAuth];
+        params.extended_key_usages = vec![purpose];
         params.use_authority_key_identifier_extension = true;
 
         let key = KeyPair::generate_for(&PKCS_ECDSA_P256_SHA256)?;
         let certificate = params.signed_by(&key, &Issuer::new(self.params(now), &self.key))?;
-        let key_pem = Zeroizing::new(key.serialize_pem());
-        Ok((certificate.pem() + &key_pem).into())
+        Ok(Issued { certificate, key: key.serialize_pem().into() })
     }
 
     /// The name must never change: it is how a certificate names its issuer.

@@ -1,28 +1,25 @@
-//! Keeps the authority's files and the two servers' certificates fit for use.
+//! The authority's files, and the certificates that it issues to the two servers.
 
 use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use larder_link::folder::StateFolder;
-use larder_link::settings::Listen;
 use larder_link::stored::{self, PRIVATE, PUBLIC, StoredError};
+use rustls::RootCertStore;
 use rustls::client::verify_server_cert_signed_by_trust_anchor;
 use rustls::crypto::aws_lc_rs::default_provider;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, UnixTime};
 use rustls::server::ParsedCertificate;
-use rustls::sign::{CertifiedKey, SingleCertAndKey};
-use rustls::{RootCertStore, ServerConfig};
+use rustls::sign::CertifiedKey;
 use time::{Duration, OffsetDateTime};
-use tokio_rustls::TlsAcceptor;
 use zeroize::Zeroizing;
 
 use super::authority::Authority;
-use super::names;
+use super::own_pair;
 
-/// A certificate with less than this left is replaced, so a start is good for at least a year.
+/// A certificate with less than this left is replaced, so the gateway can go a year without the console.
 const RENEW_WITHIN: Duration = Duration::days(365);
 
 #[derive(Debug, thiserror::Error)]
@@ -33,6 +30,8 @@ pub enum Error {
         path.display()
     )]
     AuthorityKey { path: PathBuf, cause: String },
+    #[error("cannot use tls.certificate and tls.key: {0}")]
+    Own(own_pair::Error),
     #[error("cannot make a certificate: {0}")]
     Issue(#[from] rcgen::Error),
     #[error("cannot use a certificate: {0}")]
@@ -43,39 +42,9 @@ pub enum Error {
     Stored(#[from] StoredError),
 }
 
-/// Writes what is missing or stale, and returns the console's side of TLS.
-pub fn prepare(listen: &Listen, folder: &StateFolder) -> Result<TlsAcceptor, Error> {
-    let names = names::of_this_host(listen);
-    let identity = refresh(folder, names, OffsetDateTime::now_utc())?;
-    let mut config = ServerConfig::builder_with_provider(Arc::new(default_provider()))
-        .with_safe_default_protocol_versions()?
-        .with_no_client_auth()
-        .with_cert_resolver(Arc::new(SingleCertAndKey::from(identity)));
-    config.alpn_protocols = vec![b"http/1.1".to_vec(), b"http/1.0".to_vec()];
-    Ok(Arc::new(config).into())
-}
-
-fn refresh(
-    folder: &StateFolder,
-    names: BTreeSet<String>,
-    now: OffsetDateTime,
-) -> Result<CertifiedKey, Error> {
-    let authority = load_authority(folder)?;
-    let published = folder.ca_certificate();
-    let mut ca = fs::read_to_string(&published).unwrap_or_default();
-    let probe = authority.issue_server("probe", &names, now)?;
-    if check(&probe, &ca, now).is_err() {
-        ca = authority.certificate(now)?;
-        stored::write(&published, ca.as_bytes(), PUBLIC)?;
-    }
-    let issuing = Issuing { authority, ca, names, now };
-    issuing.server("Larder gateway", &folder.gateway_pem())?;
-    issuing.server("Larder console", &folder.console_pem())
-}
-
 /// The key is written before the certificate. A certificate alone therefore means that a key was
 /// lost, and replacing it unasked would lock every client out.
-fn load_authority(folder: &StateFolder) -> Result<Authority, Error> {
+pub fn load_authority(folder: &StateFolder) -> Result<Authority, Error> {
     let path = folder.ca_key();
     if !path.exists() && !folder.ca_certificate().exists() {
         let authority = Authority::generate()?;
@@ -89,17 +58,34 @@ fn load_authority(folder: &StateFolder) -> Result<Authority, Error> {
     loaded.map_err(|cause| Error::AuthorityKey { path, cause })
 }
 
-struct Issuing {
-    authority: Authority,
+pub struct Issuing<'a> {
+    authority: &'a Authority,
     /// The authority's certificate, as PEM.
     ca: String,
     names: BTreeSet<String>,
     now: OffsetDateTime,
 }
 
-impl Issuing {
+impl<'a> Issuing<'a> {
+    /// Publishes the authority's certificate, unless the one that is there would do.
+    pub fn prepare(
+        authority: &'a Authority,
+        folder: &StateFolder,
+        names: BTreeSet<String>,
+        now: OffsetDateTime,
+    ) -> Result<Self, Error> {
+        let published = folder.ca_certificate();
+        let mut ca = fs::read_to_string(&published).unwrap_or_default();
+        let probe = authority.issue_server("probe", &names, now)?;
+        if check(&probe, &ca, now).is_err() {
+            ca = authority.certificate(now)?;
+            stored::write(&published, ca.as_bytes(), PUBLIC)?;
+        }
+        Ok(Self { authority, ca, names, now })
+    }
+
     /// Keeps the file at `path` if it is sound, for the same names and far from its end.
-    fn server(&self, title: &str, path: &Path) -> Result<CertifiedKey, Error> {
+    pub fn server(&self, title: &str, path: &Path) -> Result<CertifiedKey, Error> {
         // PEM allows text outside its blocks.
         let names = Vec::from_iter(self.names.iter().map(String::as_str)).join(" ");
         let heading = format!("# Format 1. Issued by Larder for: {names}\n");
@@ -120,19 +106,27 @@ impl Issuing {
 
 /// Loads a certificate and its key, if a client that trusts `ca` would accept them at `time`.
 fn check(pem: &str, ca: &str, time: OffsetDateTime) -> Result<CertifiedKey, Error> {
-    let provider = default_provider();
     let mut roots = RootCertStore::empty();
     roots.add(CertificateDer::from_pem_slice(ca.as_bytes())?)?;
     let certificate = CertificateDer::from_pem_slice(pem.as_bytes())?;
+    verify(&certificate, &roots, time)?;
+    let key = PrivateKeyDer::from_pem_slice(pem.as_bytes())?;
+    Ok(CertifiedKey::from_der(vec![certificate], key, &default_provider())?)
+}
+
+/// Judges a server's certificate as a client would at `time`, whatever the names in it.
+pub fn verify(
+    certificate: &CertificateDer<'_>,
+    roots: &RootCertStore,
+    time: OffsetDateTime,
+) -> Result<(), rustls::Error> {
     verify_server_cert_signed_by_trust_anchor(
-        &ParsedCertificate::try_from(&certificate)?,
-        &roots,
+        &ParsedCertificate::try_from(certificate)?,
+        roots,
         &[],
         UnixTime::since_unix_epoch((time - OffsetDateTime::UNIX_EPOCH).unsigned_abs()),
-        provider.signature_verification_algorithms.all,
-    )?;
-    let key = PrivateKeyDer::from_pem_slice(pem.as_bytes())?;
-    Ok(CertifiedKey::from_der(vec![certificate], key, &provider)?)
+        default_provider().signature_verification_algorithms.all,
+    )
 }
 
 #[cfg(test)]
@@ -155,7 +149,9 @@ mod tests {
         fn start(&self, names: &[&str], days: i64) -> Result<(String, String), Error> {
             let names = names.iter().map(|name| name.to_string()).collect();
             let now = OffsetDateTime::now_utc() + Duration::days(days);
-            refresh(&self.folder, names, now)?;
+            let authority = load_authority(&self.folder)?;
+            let issuing = Issuing::prepare(&authority, &self.folder, names, now)?;
+            issuing.server("gateway", &self.folder.gateway_pem())?;
             let read = |path| fs::read_to_string(path).unwrap();
             let folder = &self.folder;
             Ok((read(folder.ca_certificate()), read(folder.gateway_pem())))

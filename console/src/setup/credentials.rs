@@ -3,17 +3,16 @@
 use std::io::ErrorKind;
 use std::path::PathBuf;
 
-use argon2::Argon2;
-use argon2::password_hash::{self, PasswordHasher, SaltString};
 use larder_link::folder::StateFolder;
 use larder_link::ids::UnixMillis;
+use larder_link::password;
 use larder_link::state::Scope;
 use larder_link::stored::{self, PRIVATE, StoredError};
 use larder_link::text::{self, TextError};
-use larder_link::token::Token;
+use larder_link::token::{Token, fill_random};
 use zeroize::Zeroizing;
 
-use crate::store::{self, Desired, Store, TokenDetails, Transaction};
+use crate::store::{self, Desired, Details, Kind, Store, Transaction};
 use crate::tenant::TenantConfig;
 
 pub const ADMIN: &str = "admin";
@@ -33,8 +32,6 @@ pub enum Error {
     Unreadable { path: PathBuf, cause: TextError },
     #[error(transparent)]
     Stored(#[from] StoredError),
-    #[error("cannot hash the admin's password: {0}")]
-    Hash(password_hash::Error),
 }
 
 /// What is shown once, and kept only as hashes.
@@ -88,11 +85,10 @@ async fn admin_token(change: &mut Transaction, folder: &StateFolder) -> Result<(
 
 async fn admin_password(change: &mut Transaction) -> Result<Zeroizing<String>, Error> {
     let letter = |byte| char::from(PASSWORD_ALPHABET[usize::from(byte) % 32]);
-    let password = Zeroizing::new(String::from_iter(random::<PASSWORD_LEN>().map(letter)));
-    let salt = SaltString::encode_b64(&random::<16>()).map_err(Error::Hash)?;
-    // Argon2id's 19 MiB are one allocation, which goes back to the kernel when this call ends.
-    let hash = Argon2::default().hash_password(password.as_bytes(), &salt);
-    let hash = hash.map_err(Error::Hash)?.to_string();
+    let mut random = Zeroizing::new([0; PASSWORD_LEN]);
+    fill_random(&mut *random);
+    let password = Zeroizing::new(String::from_iter(random.map(letter)));
+    let hash = password::hash(password.as_bytes());
     change.set_admin_password(ADMIN, &hash).await?;
     Ok(password)
 }
@@ -106,22 +102,18 @@ async fn first_token(change: &mut Transaction) -> Result<Token, store::Error> {
             change.insert_tenant(&name, TenantConfig::default()).await?
         }
     };
-    for (id, details) in change.tokens(tenant.id).await? {
+    for (id, details) in change.credentials(tenant.id).await? {
         if details.label.as_deref() == Some(FIRST_TOKEN_LABEL) {
-            change.delete_token(tenant.id, id).await?;
+            change.delete_credential(id).await?;
         }
     }
-    let details = TokenDetails {
+    let details = Details {
+        kind: Kind::Token,
         label: Some(FIRST_TOKEN_LABEL.into()),
         scope: Scope::ReadWrite,
         created: UnixMillis::now(),
         expires: None,
+        last_used: None,
     };
     change.issue_token(tenant.id, &details).await
-}
-
-fn random<const N: usize>() -> [u8; N] {
-    let mut bytes = [0; N];
-    aws_lc_rs::rand::fill(&mut bytes).expect("AWS-LC aborts rather than give no randomness");
-    bytes
 }

@@ -6,7 +6,11 @@
 mod authority;
 pub mod certificates;
 pub mod credentials;
+mod keeper;
 mod names;
+mod own_pair;
 mod welcome;
 
+pub use authority::Authority;
+pub use keeper::Keeper;
 pub use welcome::Welcome;

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use larder_link::folder::StateFolder;
-use larder_link::settings::Listen;
+use larder_link::settings::Settings;
 use zeroize::Zeroizing;
 
 use super::credentials::{ADMIN, FIRST_TENANT, Secrets};
@@ -20,15 +20,17 @@ const ASK_EVERY: Duration = Duration::from_millis(50);
 pub struct Welcome {
     console: Address,
     cache: SocketAddr,
+    has_own_certificate: bool,
     folder: StateFolder,
     secrets: Option<Secrets>,
 }
 
 impl Welcome {
-    pub fn new(listen: &Listen, folder: &StateFolder, secrets: Option<Secrets>) -> Self {
+    pub fn new(settings: &Settings, folder: &StateFolder, secrets: Option<Secrets>) -> Self {
         Self {
-            console: Address::of(listen.console),
-            cache: reachable(listen.resp),
+            console: Address::of(settings.listen.console),
+            cache: reachable(settings.listen.resp),
+            has_own_certificate: settings.tls.certificate.is_some(),
             folder: folder.clone(),
             secrets,
         }
@@ -59,16 +61,20 @@ impl Welcome {
     }
 
     fn first_start(&self, secrets: &Secrets) -> Zeroizing<String> {
+        let (trust, remark) = if self.has_own_certificate {
+            (String::new(), "Add --cacert FILE if this system does not trust your CA.\n\n")
+        } else {
+            (format!("--cacert {} ", quoted(&self.folder.ca_certificate())), "")
+        };
         Zeroizing::new(format!(
             "{addresses}  \
              Login      {ADMIN}\n  \
              Password   {password}\n\n\
              The password and the token below are shown only this once. \
              Connect as the tenant \"{FIRST_TENANT}\":\n\n  \
-             redis-cli --tls --cacert {ca} -h {host} -p {port} --no-auth-warning -a {token}\n\n",
+             redis-cli --tls {trust}-h {host} -p {port} --no-auth-warning -a {token}\n\n{remark}",
             addresses = self.addresses(),
             password = *secrets.password,
-            ca = quoted(&self.folder.ca_certificate()),
             host = self.cache.ip(),
             port = self.cache.port(),
             token = *secrets.token.reveal(),

@@ -1,11 +1,11 @@
 //! The SQLite database. No other process opens it.
 
+mod credentials;
 mod desired;
 mod logins;
 mod tenants;
 #[cfg(test)]
 mod tests;
-mod tokens;
 
 use std::fs::OpenOptions;
 use std::os::unix::fs::OpenOptionsExt;
@@ -17,8 +17,8 @@ use sqlx::migrate::{MigrateError, Migrator};
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
 use sqlx::{ConnectOptions, Sqlite, SqlitePool};
 
+pub use credentials::{Details, Kind};
 pub use desired::Desired;
-pub use tokens::TokenDetails;
 
 static MIGRATIONS: Migrator = sqlx::migrate!("../migrations");
 

@@ -77,7 +77,7 @@ async fn a_deleted_tenant_leaves_neither_its_id_nor_its_tokens() {
     let mut transaction = store.begin().await.unwrap();
     let old = transaction.tenant("shop").await.unwrap().unwrap();
     transaction.delete_tenant(old.id).await.unwrap();
-    assert_eq!(transaction.tokens(old.id).await.unwrap(), []);
+    assert_eq!(transaction.credentials(old.id).await.unwrap(), []);
 
     let name = "shop".parse().unwrap();
     let new = transaction.insert_tenant(&name, old.config).await.unwrap();

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::ids::{Revision, TenantId};
+use crate::ids::{Revision, TenantId, TokenId, UnixMillis};
 use crate::state::{DataplaneState, GatewayState};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -10,11 +10,15 @@ pub enum GatewayRequest {
     /// Replaces the state, whatever its revision. Answered once it is in force and on disk.
     Apply(GatewayState),
     Status,
+    /// Asks for the credentials that have logged in at this time or later.
+    UsesSince(UnixMillis),
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum GatewayReply {
     Status(Status),
+    /// Each with the time of its last login.
+    Uses(Vec<(TokenId, UnixMillis)>),
     Failed(String),
 }
 

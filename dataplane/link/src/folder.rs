@@ -120,6 +120,11 @@ impl StateFolder {
         self.home(Role::Gateway).join("state.json")
     }
 
+    /// When each credential last logged in, as of the gateway's last stop.
+    pub fn gateway_uses(&self) -> PathBuf {
+        self.home(Role::Gateway).join("uses.json")
+    }
+
     /// The last desired state that the dataplane applied.
     pub fn dataplane_state(&self) -> PathBuf {
         self.home(Role::Dataplane).join("state.json")

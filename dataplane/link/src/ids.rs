@@ -10,6 +10,8 @@ use serde::{Deserialize, Serialize};
 pub struct TenantId(pub u64);
 
 /// The public part of a token: 48 random bits, written as twelve hex digits.
+///
+/// A client certificate or a password has one too.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct TokenId(pub u64);
 

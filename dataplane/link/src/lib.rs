@@ -9,6 +9,7 @@ pub mod handoff;
 pub mod ids;
 mod key_schedule;
 pub mod logging;
+pub mod password;
 pub mod policies;
 pub mod settings;
 pub mod state;

@@ -16,21 +16,34 @@ pub struct GatewayTenant {
     pub id: TenantId,
     pub name: String,
     pub enabled: bool,
-    pub max_connections: Option<u32>,
     pub tokens: Vec<TokenRecord>,
+    #[serde(default)]
+    pub certificates: Vec<TokenRecord>,
+    #[serde(default)]
+    pub password: Option<Credential<String>>,
 }
 
-/// A token as it is stored: without its secret.
+impl GatewayTenant {
+    /// The ids of all its credentials.
+    pub fn ids(&self) -> impl Iterator<Item = TokenId> {
+        let hashed = self.tokens.iter().chain(&self.certificates).map(|record| record.id);
+        hashed.chain(self.password.iter().map(|record| record.id))
+    }
+}
+
+/// A token by the SHA-256 of its secret, or a client certificate by that of its DER.
+pub type TokenRecord = Credential<[u8; 32]>;
+
+/// Something that opens the cache, as it is stored: without its secret.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct TokenRecord {
+pub struct Credential<Hash> {
     pub id: TokenId,
-    /// SHA-256 of the token's secret.
-    pub hash: [u8; 32],
+    pub hash: Hash,
     pub scope: Scope,
     pub expires: Option<UnixMillis>,
 }
 
-/// What a token may do with its tenant's keys.
+/// What a credential may do with its tenant's keys.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Scope {
@@ -58,12 +71,14 @@ pub struct DataplaneTenant {
     pub ops_per_second: Option<u64>,
     pub bytes_per_second: Option<u64>,
     pub over_rate: OverRate,
+    #[serde(default)]
+    pub max_connections: Option<u32>,
     pub weight: u32,
     pub backend: String,
     pub policy: String,
     /// Seconds to live for an item that is stored without a TTL.
     pub default_ttl: Option<u64>,
-    /// The tokens that are not revoked. A connection that logged in with another is closed.
+    /// The credentials that are not revoked. A connection that logged in with another is closed.
     pub tokens: Vec<TokenId>,
 }
 

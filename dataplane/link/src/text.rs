@@ -19,8 +19,13 @@ pub enum TextError {
 
 /// Reads UTF-8 or UTF-16, with or without a byte-order mark. Every line ending becomes `\n`.
 pub fn read(path: &Path) -> Result<String, TextError> {
+    read_from(File::open(path)?)
+}
+
+/// As [`read`], from a stream.
+pub fn read_from(input: impl Read) -> Result<String, TextError> {
     let mut bytes = Vec::new();
-    File::open(path)?.take(MIB + 1).read_to_end(&mut bytes)?;
+    input.take(MIB + 1).read_to_end(&mut bytes)?;
     if bytes.len() as u64 > MIB {
         return Err(TextError::TooLarge);
     }

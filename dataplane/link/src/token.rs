@@ -32,11 +32,9 @@ pub struct BadToken;
 impl Token {
     /// Makes a token with a random id and secret.
     pub fn generate() -> Self {
-        let mut id = [0; 8];
-        fill_random(&mut id[2..]);
         let mut secret = Zeroizing::new([0; SECRET_LEN]);
         secret.fill_with(random_letter);
-        Self { id: TokenId(u64::from_be_bytes(id)), secret }
+        Self { id: TokenId::generate(), secret }
     }
 
     /// Reads a token as a client sends it.
@@ -60,9 +58,7 @@ impl Token {
 
     /// SHA-256 of the secret: what is stored in its place.
     pub fn hash(&self) -> [u8; 32] {
-        let mut hash = [0; 32];
-        hash.copy_from_slice(digest::digest(&digest::SHA256, &*self.secret).as_ref());
-        hash
+        sha256(&*self.secret)
     }
 
     /// Whether the secret has this hash, found in constant time.
@@ -77,6 +73,14 @@ impl Token {
         write!(text, "{PREFIX}{}_", self.id).expect("a String takes any text");
         text.extend(self.secret.iter().copied().map(char::from));
         text
+    }
+}
+
+impl TokenId {
+    pub fn generate() -> Self {
+        let mut id = [0; 8];
+        fill_random(&mut id[2..]);
+        Self(u64::from_be_bytes(id))
     }
 }
 
@@ -105,7 +109,13 @@ fn random_letter() -> u8 {
     }
 }
 
-fn fill_random(bytes: &mut [u8]) {
+pub fn sha256(bytes: &[u8]) -> [u8; 32] {
+    let mut hash = [0; 32];
+    hash.copy_from_slice(digest::digest(&digest::SHA256, bytes).as_ref());
+    hash
+}
+
+pub fn fill_random(bytes: &mut [u8]) {
     rand::fill(bytes).expect("AWS-LC aborts rather than return without randomness");
 }
 

@@ -74,6 +74,10 @@ impl Session for AnySession {
         matches!(self, Self::Resp(session) if session.has_news())
     }
 
+    fn is_subscribed(&self) -> bool {
+        matches!(self, Self::Resp(session) if session.is_subscribed())
+    }
+
     fn farewell(&mut self, error: &str, output: &mut Output) {
         match self {
             Self::Resp(session) => session.farewell(error, output),

@@ -11,29 +11,69 @@ use larder_link::ids::ConnectionId;
 use parking_lot::{Mutex, MutexGuard};
 
 use crate::mailbox::{Address, Mail};
+use crate::refusal::Refusal;
 
 /// The registry. It is locked when a connection comes or goes, and never for a request.
-#[derive(Default)]
-pub struct Clients(Mutex<BTreeMap<ConnectionId, Arc<Client>>>);
+///
+/// It enforces `max_connections` too. Only the dataplane sees a connection close, so a count that
+/// is kept here stays right whatever becomes of the gateway.
+pub struct Clients(Mutex<Registry>);
+
+struct Registry {
+    by_id: BTreeMap<ConnectionId, Arc<Client>>,
+    limit: Option<u32>,
+}
+
+impl Registry {
+    fn check_room(&self) -> Result<(), Refusal> {
+        match self.limit {
+            Some(limit) if self.by_id.len() >= limit as usize => Err(Refusal::TenantFull),
+            _ => Ok(()),
+        }
+    }
+}
 
 impl Clients {
-    pub fn add(&self, client: &Arc<Client>) {
-        self.0.lock().insert(client.id, Arc::clone(client));
+    pub fn new(limit: Option<u32>) -> Self {
+        Self(Mutex::new(Registry { by_id: BTreeMap::new(), limit }))
+    }
+
+    /// Whether [`add`](Self::add) would succeed now.
+    pub fn check_room(&self) -> Result<(), Refusal> {
+        self.0.lock().check_room()
+    }
+
+    pub fn add(&self, client: &Arc<Client>) -> Result<(), Refusal> {
+        let mut registry = self.0.lock();
+        registry.check_room()?;
+        registry.by_id.insert(client.id, Arc::clone(client));
+        Ok(())
     }
 
     pub fn remove(&self, client: &Client) {
-        self.0.lock().remove(&client.id);
+        self.0.lock().by_id.remove(&client.id);
     }
 
     pub fn count(&self) -> usize {
-        self.0.lock().len()
+        self.0.lock().by_id.len()
+    }
+
+    /// The newest connections beyond the limit become [surplus](Client::is_surplus).
+    pub fn set_limit(&self, limit: Option<u32>) {
+        let mut registry = self.0.lock();
+        registry.limit = limit;
+        while limit.is_some_and(|limit| registry.by_id.len() > limit as usize)
+            && let Some((_, newest)) = registry.by_id.pop_last()
+        {
+            newest.surplus.store(true, Relaxed);
+        }
     }
 
     /// Up to `count` connections in order of id, so that a long list can go in slices.
     pub fn page(&self, after: Option<ConnectionId>, count: usize) -> Vec<Arc<Client>> {
         let start = after.map_or(Bound::Unbounded, Bound::Excluded);
-        let clients = self.0.lock();
-        let rest = clients.range((start, Bound::Unbounded));
+        let registry = self.0.lock();
+        let rest = registry.by_id.range((start, Bound::Unbounded));
         rest.take(count).map(|(_, client)| client.clone()).collect()
     }
 }
@@ -55,6 +95,7 @@ pub struct Client {
     /// To channels, and to patterns.
     subscriptions: [AtomicUsize; 2],
     killed: AtomicBool,
+    surplus: AtomicBool,
     address: Address,
 }
 
@@ -96,6 +137,7 @@ impl Client {
             labels: Mutex::default(),
             subscriptions: Default::default(),
             killed: AtomicBool::new(false),
+            surplus: AtomicBool::new(false),
             address,
         }
     }
@@ -157,6 +199,11 @@ impl Client {
             self.address.post(mail);
         }
         first
+    }
+
+    /// Whether a lowered limit has left no place for it.
+    pub fn is_surplus(&self) -> bool {
+        self.surplus.load(Relaxed)
     }
 
     /// Whether it is on its way out, and best left off a list.

@@ -77,7 +77,8 @@ impl Gateway<'_> {
         let lapsed = self.promised.partition_point(|&(_, until)| until < now);
         self.promised.drain(..lapsed);
         self.shared.check_room(self.promised.len())?;
-        self.shared.directory.admit(grant)?;
+        // Logins that race for the last place may all pass this. A worker then tells the losers.
+        self.shared.directory.admit(grant)?.clients.check_room()?;
         self.promised.push_back((connection, now + PROMISE));
         Ok(())
     }

@@ -5,9 +5,9 @@ use larder_protocol::resp::login::WRONGPASS;
 /// Each text is a RESP error, fit for a connection that is being served.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Refusal {
-    #[error("NOAUTH this connection's token has been revoked")]
+    #[error("NOAUTH this connection's credential has been revoked")]
     Revoked,
-    #[error("NOAUTH this connection's token has expired")]
+    #[error("NOAUTH this connection's credential has expired")]
     Expired,
     #[error("NOAUTH this connection's tenant has been disabled")]
     Disabled,
@@ -17,8 +17,10 @@ pub enum Refusal {
     Behind,
     #[error("ERR the server is shutting down")]
     Draining,
-    #[error("ERR max number of clients reached: the dataplane is at its limit of open files")]
+    #[error("ERR max number of clients reached: the server is at limits.max_connections")]
     Full,
+    #[error("ERR max number of clients reached: the tenant is at its max_connections")]
+    TenantFull,
 }
 
 impl Refusal {
@@ -26,7 +28,7 @@ impl Refusal {
     pub fn at_login(self) -> String {
         match self {
             Self::Revoked | Self::Expired | Self::Disabled | Self::Deleted => WRONGPASS.to_owned(),
-            Self::Behind | Self::Draining | Self::Full => self.to_string(),
+            Self::Behind | Self::Draining | Self::Full | Self::TenantFull => self.to_string(),
         }
     }
 }

@@ -99,10 +99,17 @@ pub(crate) fn share(
         delayed_flushes: Default::default(),
     };
     let (open_files, _) = getrlimit(Resource::RLIMIT_NOFILE).map_err(io::Error::from)?;
-    let connections = usize::try_from(open_files)
+    let room = usize::try_from(open_files)
         .unwrap_or(usize::MAX)
         .saturating_sub(RESERVED_FILES + workers * RESERVED_FILES_PER_WORKER);
-    Ok(Shared::new(server, directory, mailboxes, connections))
+    let wanted = settings.limits.max_connections.unwrap_or(room);
+    if wanted > room {
+        tracing::warn!(
+            "limits.max_connections is {wanted}, but the limit on open files leaves room for \
+             {room}; raise it (ulimit -Hn, or LimitNOFILE=)"
+        );
+    }
+    Ok(Shared::new(server, directory, mailboxes, wanted.min(room)))
 }
 
 fn engine_config(settings: &Settings) -> EngineConfig {

@@ -47,6 +47,11 @@ pub trait Session {
         false
     }
 
+    /// Whether it waits for news, and so is not idle however long it is silent.
+    fn is_subscribed(&self) -> bool {
+        false
+    }
+
     /// Tells the client why the server is ending the connection, unless a reply is half written.
     /// `error` starts with a RESP error code. Nothing is called after this.
     fn farewell(&mut self, error: &str, output: &mut Output);

@@ -16,7 +16,7 @@ pub struct Shared {
     pub logins: Logins,
     /// One for each worker.
     mailboxes: Vec<Arc<Mailbox>>,
-    /// How many sockets the limit on open files leaves room for.
+    /// `limits.max_connections`, within the limit on open files.
     max_connections: usize,
     draining: AtomicBool,
 }

@@ -77,9 +77,9 @@ impl Tenant {
         Self {
             id: desired.id,
             cache,
-            clients: Clients::default(),
             broker: Arc::default(),
             monitor: Monitor::default(),
+            clients: Clients::new(desired.max_connections),
             default_ttl_millis: AtomicU64::new(default_ttl_millis(&desired)),
             desired: RwLock::new(Arc::new(desired)),
             deleted: AtomicBool::new(false),
@@ -95,6 +95,7 @@ impl Tenant {
 
     pub fn set_desired(&self, desired: DataplaneTenant) {
         self.default_ttl_millis.store(default_ttl_millis(&desired), Relaxed);
+        self.clients.set_limit(desired.max_connections);
         *self.desired.write() = Arc::new(desired);
     }
 

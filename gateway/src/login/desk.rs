@@ -11,11 +11,13 @@ use crate::Gateway;
 use crate::client::Client;
 use crate::dataplane::Seat;
 use crate::refusal::Refusal;
+use crate::source::Source;
 
 pub struct Desk<'a> {
     pub gateway: &'a Gateway,
     pub client: &'a mut Client,
     id: ConnectionId,
+    source: Source,
     failures: u32,
     obstacle: Option<String>,
 }
@@ -24,8 +26,13 @@ pub struct Desk<'a> {
 pub struct Pass(Grant, Seat);
 
 impl<'a> Desk<'a> {
-    pub fn new(gateway: &'a Gateway, id: ConnectionId, client: &'a mut Client) -> Self {
-        Self { gateway, client, id, failures: 0, obstacle: None }
+    pub fn new(
+        gateway: &'a Gateway,
+        id: ConnectionId,
+        source: Source,
+        client: &'a mut Client,
+    ) -> Self {
+        Self { gateway, client, id, source, failures: 0, obstacle: None }
     }
 
     pub fn has_attempts_left(&self) -> bool {
@@ -40,8 +47,14 @@ impl<'a> Desk<'a> {
 
     /// Judges a login. A refusal is worded as a RESP error.
     pub async fn check(&mut self, credentials: Credentials<'_>) -> Result<Pass, String> {
-        let grant = self.gateway.directory.check(credentials.user, credentials.secret);
-        self.offer(grant).await.inspect_err(|_| self.failures += 1)
+        let Credentials { user, secret } = credentials;
+        let grant = self.gateway.directory.check(self.source, user, secret).await;
+        let is_wrong = matches!(grant, Err(Refusal::Denied(_)));
+        let pass = self.offer(grant).await.inspect_err(|_| self.failures += 1);
+        if is_wrong {
+            self.gateway.throttle.punish(self.source).await;
+        }
+        pass
     }
 
     /// Judges a connection that may have a tenant before it has sent anything.
@@ -50,7 +63,7 @@ impl<'a> Desk<'a> {
             Client::Plain { .. } => {
                 self.gateway.directory.plain_grant(self.gateway.plain_tenant.as_deref()?)
             }
-            Client::Tls(_) => return None,
+            Client::Tls(client) => self.gateway.directory.check_certificate(client.certificate()?),
         };
         self.offer(grant).await.ok()
     }

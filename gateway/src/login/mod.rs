@@ -19,6 +19,7 @@ use crate::Gateway;
 use crate::client::Client;
 use crate::dataplane::Seat;
 use crate::refusal::Refusal;
+use crate::source::Source;
 use desk::Desk;
 
 pub enum Outcome {
@@ -45,8 +46,19 @@ pub struct Lobby<'a> {
 }
 
 impl<'a> Lobby<'a> {
-    pub fn new(gateway: &'a Gateway, id: ConnectionId, port: Port, client: &'a mut Client) -> Self {
-        Self { desk: Desk::new(gateway, id, client), input: Input::default(), port, protocol: None }
+    pub fn new(
+        gateway: &'a Gateway,
+        id: ConnectionId,
+        source: Source,
+        port: Port,
+        client: &'a mut Client,
+    ) -> Self {
+        Self {
+            desk: Desk::new(gateway, id, source, client),
+            input: Input::default(),
+            port,
+            protocol: None,
+        }
     }
 
     /// Answers requests until one logs in. If it is cancelled, no reply is left half written.

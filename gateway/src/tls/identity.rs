@@ -3,6 +3,7 @@
 use std::io::{self, ErrorKind};
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use parking_lot::Mutex;
@@ -13,13 +14,17 @@ use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::server::ServerSessionMemoryCache;
 use zeroize::Zeroizing;
 
+use super::verifier::Verifier;
+
 const LOOK_EVERY: Duration = Duration::from_millis(50);
+const RELOAD_EVERY: Duration = Duration::from_millis(500);
 /// Sessions kept for TLS 1.2 clients that resume by id. Tickets need no memory here.
 const SESSIONS: usize = 1024;
 
 pub struct Identity {
     file: PathBuf,
     loaded: Mutex<Loaded>,
+    verifier: Arc<Verifier>,
 }
 
 #[derive(Default)]
@@ -42,7 +47,12 @@ enum Error {
 
 impl Identity {
     pub fn new(file: PathBuf) -> Self {
-        Self { file, loaded: Mutex::default() }
+        Self { file, loaded: Mutex::default(), verifier: Arc::default() }
+    }
+
+    /// Whether the handshakes from now on ask the client for a certificate.
+    pub fn ask_for_certificates(&self, asks: bool) {
+        self.verifier.asks.store(asks, Relaxed);
     }
 
     /// Waits for a usable certificate. On a first start, the console has yet to make it.
@@ -53,6 +63,14 @@ impl Identity {
         }
         while self.config().is_err() {
             tokio::time::sleep(LOOK_EVERY).await;
+            self.reload();
+        }
+    }
+
+    /// Takes up each new file that the console writes. It never returns.
+    pub async fn follow(&self) {
+        loop {
+            tokio::time::sleep(RELOAD_EVERY).await;
             self.reload();
         }
     }
@@ -86,18 +104,18 @@ impl Identity {
         let good = &mut self.loaded.lock().good;
         // A new config forgets every session, so an unchanged file must not make one.
         if good.as_ref().is_none_or(|(_, before)| *before != pem) {
-            *good = Some((Arc::new(configure(&pem)?), pem));
+            *good = Some((Arc::new(configure(&pem, Arc::clone(&self.verifier))?), pem));
         }
         Ok(())
     }
 }
 
 /// rustls's defaults are TLS 1.3 and 1.2 with the three AEADs of the dataplane, and no early data.
-fn configure(pem: &[u8]) -> Result<ServerConfig, Error> {
+fn configure(pem: &[u8], verifier: Arc<Verifier>) -> Result<ServerConfig, Error> {
     let chain = CertificateDer::pem_slice_iter(pem).collect::<Result<_, _>>()?;
     let mut config = ServerConfig::builder_with_provider(Arc::new(default_provider()))
         .with_safe_default_protocol_versions()?
-        .with_no_client_auth()
+        .with_client_cert_verifier(verifier)
         .with_single_cert(chain, PrivateKeyDer::from_pem_slice(pem)?)?;
     config.enable_secret_extraction = true;
     config.ticketer = Ticketer::new()?;

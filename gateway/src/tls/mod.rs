@@ -3,10 +3,12 @@
 mod identity;
 mod records;
 mod secrets;
+mod verifier;
 
-use std::io::{self, ErrorKind, Write};
+use std::io::{self, ErrorKind, Read, Write};
 use std::sync::Arc;
 
+use larder_link::handoff::Secret;
 use rustls::ServerConfig;
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt};
 use tokio_rustls::TlsAcceptor;
@@ -42,6 +44,11 @@ impl Client {
         Ok(Self { stream, secrets })
     }
 
+    /// The certificate whose key the client has shown that it has, in this session or the one resumed.
+    pub fn certificate(&self) -> Option<&[u8]> {
+        Some(self.stream.get_ref().1.peer_certificates()?.first()?)
+    }
+
     /// Appends the data of the next record that has any. `false` means that the client has closed.
     ///
     /// rustls stops reading at such a record and allows none inside a handshake message, so it
@@ -73,10 +80,14 @@ impl Client {
 
     /// Takes the keys out of rustls, after [`Self::settle`]. The gateway can write no more.
     pub fn detach(self) -> io::Result<Detached> {
-        let (records, connection) = self.stream.into_inner();
+        let (records, mut connection) = self.stream.into_inner();
+        // The handshake may have read the record behind it. If the client needed no login, its data
+        // is still here. The read ends with `WouldBlock`.
+        let mut plaintext = Secret::default();
+        let _ = connection.reader().read_to_end(&mut plaintext.0);
         let tls = self.secrets.extract(connection).map_err(io::Error::other)?;
         let (socket, ciphertext) = records.into_parts();
-        Ok(Detached { socket: socket.into_std()?.into(), tls: Some(tls), ciphertext })
+        Ok(Detached { socket: socket.into_std()?.into(), tls: Some(tls), plaintext, ciphertext })
     }
 
     /// Sends `last_words` and close_notify, or the alert that an error has queued, and closes.

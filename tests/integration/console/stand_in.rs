@@ -62,6 +62,9 @@ impl StandIns {
 }
 
 fn gateway(shared: &mut Shared, request: GatewayRequest) -> GatewayReply {
+    if let GatewayRequest::UsesSince(_) = request {
+        return GatewayReply::Uses(Vec::new());
+    }
     if let GatewayRequest::Apply(state) = request {
         shared.gateway = state;
     }

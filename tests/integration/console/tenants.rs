@@ -57,8 +57,7 @@ fn every_field_is_kept_and_delivered_and_null_resets_it() {
     assert_eq!(api.patch(SHOP, expected.clone()).success(), expected);
     assert_eq!(api.patch(SHOP, json!({})).success(), expected);
 
-    let mut delivered = json!(console.others.lock().dataplane.tenants[1]);
-    delivered["max_connections"] = json!(console.others.lock().gateway.tenants[1].max_connections);
+    let delivered = json!(console.others.lock().dataplane.tenants[1]);
     let mut nulls = json!({});
     for (field, value) in expected.as_object().unwrap() {
         assert_eq!(&delivered[field], value, "{field}");

@@ -58,6 +58,10 @@ impl Api {
         self.send("PATCH", path, body.to_string().as_bytes()).unwrap()
     }
 
+    pub fn put(&self, path: &str, body: Value) -> Response {
+        self.send("PUT", path, body.to_string().as_bytes()).unwrap()
+    }
+
     pub fn delete(&self, path: &str) -> Response {
         self.send("DELETE", path, b"").unwrap()
     }

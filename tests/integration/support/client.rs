@@ -34,11 +34,15 @@ impl Client {
 
     /// Connects and completes the handshake.
     pub fn connect(address: SocketAddr, config: Arc<ClientConfig>) -> io::Result<Self> {
-        let mut socket = TcpStream::connect(address)?;
+        Self::over(TcpStream::connect(address)?, config, "localhost")
+    }
+
+    /// Completes the handshake on a socket that is connected, expecting a server of this name.
+    pub fn over(mut socket: TcpStream, config: Arc<ClientConfig>, name: &str) -> io::Result<Self> {
         socket.set_nodelay(true)?;
         socket.set_read_timeout(Some(PATIENCE))?;
         socket.set_write_timeout(Some(PATIENCE))?;
-        let mut tls = ClientConnection::new(config, "localhost".try_into().unwrap()).unwrap();
+        let mut tls = ClientConnection::new(config, name.to_owned().try_into().unwrap()).unwrap();
         while tls.is_handshaking() {
             tls.complete_io(&mut socket)?;
         }

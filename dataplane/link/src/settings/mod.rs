@@ -18,7 +18,9 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 pub use listeners::Entrance;
-pub use table::{Cache, Dataplane, Disk, KEYS, Limits, Listen, Log, Settings, Shutdown, Snapshot};
+pub use table::{
+    Cache, Dataplane, Disk, KEYS, Limits, Listen, Log, Settings, Shutdown, Snapshot, Tls,
+};
 pub use values::{Endpoint, HugePages, IoDriver, LogFormat, cpu_list};
 
 use crate::text::TextError;
@@ -51,6 +53,9 @@ impl Settings {
             settings.dataplane.workers = cpus.len();
         }
         settings.check_plain_tenant()?;
+        if settings.tls.key.is_some() && settings.tls.certificate.is_none() {
+            return Err(SettingsError::KeyAlone);
+        }
         Ok(settings)
     }
 
@@ -195,4 +200,6 @@ pub enum SettingsError {
          listen on loopback or a Unix socket, or set listen.force_plain_tenant=true"
     )]
     PlainTenantExposed(std::net::SocketAddr),
+    #[error("tls.key is set, so tls.certificate must be too")]
+    KeyAlone,
 }

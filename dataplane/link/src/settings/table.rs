@@ -4,13 +4,14 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use ipnet::IpNet;
 use tracing::level_filters::LevelFilter;
 
 use super::Support::{Full, Reserved, ReservedValue};
 use super::values::{
     Endpoint, HugePages, IoDriver, LogFormat, address, boolean, count, cpu_list, duration,
-    endpoint, huge_pages, io_driver, log_format, log_level, memory, or_auto, or_off, path, period,
-    size, tenant_name, workers,
+    endpoint, huge_pages, io_driver, keepalive, log_format, log_level, memory, networks, or_auto,
+    or_off, path, period, size, tenant_name, workers,
 };
 use super::{Choices, Key, SettingsError};
 use crate::units::{GIB, KIB, MIB};
@@ -80,6 +81,19 @@ settings! {
         ping: Option<SocketAddr> = "off", or_off(address), Reserved;
         /// An address that sends length-prefixed messages back, to measure I/O without the cache.
         echo: Option<SocketAddr> = "off", or_off(address), Reserved;
+        /// The load balancers, such as `10.0.0.5, 10.1.0.0/16`, whose connections to the cache start
+        /// with a PROXY header of version 1 or 2.
+        proxy_from: Option<Vec<IpNet>> = "off", or_off(networks), Full;
+        /// The silence after which TCP probes a client. One that has vanished is closed within
+        /// about twice this.
+        keepalive: Option<Duration> = "60s", or_off(keepalive), Full;
+    }
+    tls: Tls {
+        /// A PEM file with your own certificate and its chain, in place of the built-in one.
+        /// It is read again when it changes.
+        certificate: Option<PathBuf> = "off", or_off(path), Full;
+        /// The PEM file with that certificate's key. `auto` is the certificate's own file.
+        key: Option<PathBuf> = "auto", or_auto(path), Full;
     }
     cache: Cache {
         /// Memory for all tenants together: a size, or a percentage of what the machine or
@@ -134,15 +148,21 @@ settings! {
         max_login_command: usize = "64KiB", size(256, MIB), Full;
         /// The time that a connection has for its TLS handshake and its login.
         login_timeout: Duration = "10s", period, Full;
+        /// The connections that may be in their handshake or login at once. More wait their turn.
+        pending_logins: usize = "1024", count(1, 1 << 16), Full;
         /// The failed logins after which a connection is closed.
         login_attempts: u32 = "5", count(1, 1000), Full;
         /// How long a connection may be stuck before it is closed: in the middle of sending a
         /// command, with replies that it does not read, or with a command that cannot go on.
-        /// An idle one stays open.
         stall_timeout: Duration = "60s", period, Full;
         /// The unsent messages at which a subscriber is closed. All the subscribers of a tenant may
         /// have four times as much.
         subscriber_backlog: usize = "32MiB", size(KIB, 1024 * MIB), Full;
+        /// How long a connection may send nothing before it is closed. Subscribers stay.
+        idle_timeout: Option<Duration> = "off", or_off(period), Full;
+        /// The most connections of all tenants together. `auto` is as many as the limit on open
+        /// files allows.
+        max_connections: Option<usize> = "auto", or_auto(count(1, 1 << 30)), Full;
     }
     log: Log {
         /// `text`, or `json` for one object a line.

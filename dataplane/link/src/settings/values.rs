@@ -1,11 +1,12 @@
 //! Parsers from the text of a setting to its value. An error says what to write instead.
 
 use std::collections::BTreeSet;
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::path::PathBuf;
 use std::time::Duration;
 
 use bytesize::ByteSize;
+use ipnet::IpNet;
 use tracing::level_filters::LevelFilter;
 
 use crate::units::{self, GIB, MIB};
@@ -90,6 +91,17 @@ pub fn endpoint(text: &str) -> Parsed<Endpoint> {
     }
 }
 
+/// Addresses and networks, with commas or spaces between them.
+pub fn networks(text: &str) -> Parsed<Vec<IpNet>> {
+    let network = |text: &str| {
+        let host = || text.parse().ok().map(|ip: IpAddr| ip.to_canonical().into());
+        text.parse().ok().or_else(host)
+    };
+    let parts = text.split([',', ' ']).filter(|part| !part.is_empty());
+    let networks: Option<_> = parts.map(network).collect();
+    Ok(networks.ok_or("write IP addresses or networks, such as 10.0.0.5, 10.1.0.0/16")?)
+}
+
 pub fn path(text: &str) -> Parsed<PathBuf> {
     if text.is_empty() || text.contains('\0') {
         return Err("write a path".into());
@@ -150,6 +162,14 @@ pub fn period(text: &str) -> Parsed<Duration> {
     match duration(text)? {
         period if period < Duration::from_millis(1) => Err("write a time of at least 1ms".into()),
         period => Ok(period),
+    }
+}
+
+/// Linux counts it in seconds, up to 32,767.
+pub fn keepalive(text: &str) -> Parsed<Duration> {
+    match duration(text)? {
+        time if (1..=9 * 60 * 60).contains(&time.as_secs()) => Ok(time),
+        _ => Err("write a time from 1s to 9h".into()),
     }
 }
 

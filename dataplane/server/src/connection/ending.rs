@@ -20,6 +20,9 @@ pub enum Ending {
     Broken,
     #[error("CLIENT KILL")]
     Killed,
+    /// It gets no words: a pool would take them for the reply to its next command.
+    #[error("it was idle for limits.idle_timeout")]
+    Idle,
     #[error("the server is shutting down")]
     Drained,
     #[error(transparent)]
@@ -49,7 +52,7 @@ pub enum Ending {
 
 impl Ending {
     fn is_routine(&self) -> bool {
-        matches!(self, Self::Closed | Self::Broken | Self::Killed | Self::Drained)
+        matches!(self, Self::Closed | Self::Broken | Self::Killed | Self::Idle | Self::Drained)
     }
 
     /// Whether its text is an error that the client has yet to get.

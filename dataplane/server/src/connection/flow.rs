@@ -15,6 +15,7 @@ use larder_io::Driver;
 
 use super::{Connection, Ending, Wait};
 use crate::logins::Unchecked;
+use crate::session::Session;
 use crate::worker::{Context, room};
 
 /// In a drain, input ends at the first pause of this length, and at the latest after
@@ -79,7 +80,8 @@ impl Connection {
                 }
                 Wait::RetryAt(_) => self.enqueue(cx),
                 Wait::Output => self.dismiss(Ending::Unread(timeout), cx),
-                _ => self.dismiss(Ending::Unfinished(timeout), cx),
+                _ if self.is_mid_command() => self.dismiss(Ending::Unfinished(timeout), cx),
+                _ => self.dismiss(Ending::Idle, cx),
             }
         }
     }
@@ -88,7 +90,11 @@ impl Connection {
     fn wait_deadline<D>(&self, cx: &Context<D>) -> Option<Instant> {
         let stalled = || self.progress + cx.limits().stall_timeout;
         match self.wait {
-            Wait::Input => (self.is_mid_command() && self.wire.is_receiving()).then(stalled),
+            Wait::Input if self.is_mid_command() => self.wire.is_receiving().then(stalled),
+            Wait::Input => {
+                let timeout = cx.limits().idle_timeout.filter(|_| !self.session.is_subscribed());
+                Some(self.progress + timeout?)
+            }
             Wait::Output => Some(stalled()),
             Wait::Login { asked } => Some(asked + cx.limits().login_timeout),
             Wait::RetryAt(at) => Some(at),

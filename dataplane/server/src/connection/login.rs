@@ -8,6 +8,7 @@ use larder_link::handoff::Grant;
 use larder_link::ids::UnixMillis;
 
 use super::{Connection, Ending, Wait};
+use crate::refusal::Refusal;
 use crate::session::Login;
 use crate::tenant::Tenant;
 use crate::worker::Context;
@@ -17,6 +18,9 @@ impl Connection {
     pub fn check_login<D>(&mut self, now: UnixMillis, cx: &mut Context<D>) {
         let resident = &mut cx.lanes[self.lane];
         match resident.tenant.check(&self.grant, now) {
+            Ok(()) if self.client.is_surplus() => {
+                self.dismiss(Ending::Refused(Refusal::TenantFull), cx);
+            }
             Ok(()) => resident.watch_expiry(&self.grant),
             Err(refusal) => self.dismiss(Ending::Refused(refusal), cx),
         }
@@ -40,12 +44,18 @@ impl Connection {
         if self.wait != (Wait::Login { asked }) {
             return;
         }
-        match result {
+        let seated = result.and_then(|(tenant, grant)| {
+            if grant.tenant != self.grant.tenant {
+                tenant.clients.add(&self.client).map_err(Refusal::at_login)?;
+            }
+            Ok((tenant, grant))
+        });
+        match seated {
             Ok((tenant, grant)) => {
                 if grant.tenant != self.grant.tenant {
                     self.leave_tenant(cx);
                     self.lane = cx.join(self.wire.socket, tenant);
-                    self.register(cx);
+                    self.count_login(cx);
                 }
                 (self.grant, self.wrong_logins, self.login) = (grant, 0, Some(Ok(())));
             }
@@ -61,11 +71,16 @@ impl Connection {
         self.check_login(UnixMillis::now(), cx);
     }
 
-    /// Shows the connection to the tenant whose lane it has joined.
-    pub(super) fn register<D>(&self, cx: &Context<D>) {
-        let tenant = &cx.lanes[self.lane].tenant;
-        tenant.clients.add(&self.client);
-        tenant.meter(cx.index).connections.add(1);
+    /// Shows a new connection to the tenant whose lane it has joined, or ends it for lack of room.
+    pub(super) fn register<D>(&mut self, cx: &mut Context<D>) {
+        match cx.lanes[self.lane].tenant.clients.add(&self.client) {
+            Ok(()) => self.count_login(cx),
+            Err(refusal) => self.ending = Some(Ending::Refused(refusal)),
+        }
+    }
+
+    fn count_login<D>(&self, cx: &Context<D>) {
+        cx.lanes[self.lane].tenant.meter(cx.index).connections.add(1);
         self.debug(cx, format_args!("connection logged in"));
     }
 

@@ -120,6 +120,10 @@ impl Session for RespSession {
         listener.is_some_and(|listener| listener.subscription.waiting() > 0)
     }
 
+    fn is_subscribed(&self) -> bool {
+        self.conversation.state.listener.is_some()
+    }
+
     fn farewell(&mut self, error: &str, output: &mut Output) {
         let Conversation { state, mid_reply, spool, .. } = &self.conversation;
         if spool.is_empty() && !mid_reply {

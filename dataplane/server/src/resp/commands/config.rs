@@ -96,7 +96,9 @@ const PARAMETERS: &[Parameter] = &[
             Ok(())
         },
     },
-    fixed("timeout", |_| "0".into()),
+    fixed("timeout", |caller| {
+        caller.limits().idle_timeout.map_or(0, |time| time.as_secs().max(1)).to_string()
+    }),
 ];
 
 const fn fixed(name: &'static str, get: fn(&Caller<'_>) -> String) -> Parameter {

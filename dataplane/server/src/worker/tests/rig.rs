@@ -134,6 +134,7 @@ fn tenant(id: TenantId) -> DataplaneTenant {
         ops_per_second: None,
         bytes_per_second: None,
         over_rate: OverRate::Delay,
+        max_connections: None,
         weight: 1,
         backend: "segment".into(),
         policy: "s3fifo".into(),

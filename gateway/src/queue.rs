@@ -1,0 +1,73 @@
+//! Connections that wait for their turn to log in. Sources take turns, so a flood from one puts
+//! a single connection in front of another source's.
+
+use std::collections::hash_map::Entry;
+use std::collections::{HashMap, VecDeque};
+
+use crate::source::Source;
+
+pub struct Queue<T> {
+    /// None is empty.
+    lines: HashMap<Source, VecDeque<T>>,
+    turns: VecDeque<Source>,
+    len: usize,
+    capacity: usize,
+}
+
+impl<T> Queue<T> {
+    pub fn new(capacity: usize) -> Self {
+        Self { lines: HashMap::new(), turns: VecDeque::new(), len: 0, capacity }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.len >= self.capacity
+    }
+
+    /// Drops `item` and returns false if its source has more than half of all the room.
+    pub fn push(&mut self, source: Source, item: T) -> bool {
+        let line = self.lines.entry(source).or_insert_with(|| {
+            self.turns.push_back(source);
+            VecDeque::new()
+        });
+        let fits = line.len() <= self.capacity / 2;
+        if fits {
+            line.push_back(item);
+            self.len += 1;
+        }
+        fits
+    }
+
+    pub fn pop(&mut self) -> Option<T> {
+        let Entry::Occupied(mut line) = self.lines.entry(self.turns.pop_front()?) else {
+            return None;
+        };
+        let item = line.get_mut().pop_front();
+        self.len -= 1;
+        if line.get().is_empty() {
+            line.remove();
+        } else {
+            self.turns.push_back(*line.key());
+        }
+        item
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sources_take_turns_and_none_fills_the_queue() {
+        let [flood, other] = ["192.0.2.1:1", "192.0.2.2:1"].map(Source::of);
+        let mut queue = Queue::new(6);
+        assert_eq!((0..9).filter(|&number| queue.push(flood, number)).count(), 4);
+        assert!(!queue.is_full());
+        assert!(queue.push(other, 10) && queue.push(other, 11) && queue.is_full());
+        assert_eq!(Vec::from_iter(std::iter::from_fn(|| queue.pop())), [0, 10, 1, 11, 2, 3]);
+        assert!(queue.is_empty() && queue.lines.is_empty());
+    }
+}

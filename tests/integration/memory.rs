@@ -135,7 +135,7 @@ fn a_numa_node_binds_the_pool_or_says_why_not() {
 
 #[test]
 fn packed_keys_take_less_memory_and_read_back_as_written() {
-    let key = |number: usize| format!("{number:0200}");
+    let key = |number: usize| format!("{number:0120}");
     let [plain, packed] = ["cache.pack_keys=false", "cache.pack_keys=true"].map(|setting| {
         let larder = Larder::start_with(&[setting]);
         let mut client = tenant_with(&larder, json!({ "name": "shop", "backend": "heap" }));

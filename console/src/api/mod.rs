@@ -15,11 +15,12 @@ mod written;
 
 use std::sync::Arc;
 
-use axum::extract::FromRequestParts;
-use axum::http::header::{CACHE_CONTROL, X_CONTENT_TYPE_OPTIONS};
+use axum::body::HttpBody;
+use axum::extract::{FromRequestParts, Request};
+use axum::http::header::{CACHE_CONTROL, CONNECTION, X_CONTENT_TYPE_OPTIONS};
 use axum::http::request::Parts;
 use axum::http::{HeaderValue, Method, StatusCode};
-use axum::middleware::{from_fn_with_state, map_response};
+use axum::middleware::{Next, from_fn, from_fn_with_state, map_response};
 use axum::response::Response;
 use axum::routing::{delete, get, post};
 use axum::{Extension, Router};
@@ -59,6 +60,7 @@ pub fn router(console: Arc<Console>) -> Router {
         .nest(PREFIX, guarded)
         .fallback(no_route)
         .layer(map_response(protect))
+        .layer(from_fn(close_after_unread_body))
         .with_state(console)
 }
 
@@ -77,6 +79,17 @@ async fn protect(mut response: Response) -> Response {
     let headers = response.headers_mut();
     headers.insert(CACHE_CONTROL, HeaderValue::from_static("no-store"));
     headers.insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    response
+}
+
+/// A refusal may leave a body unread, and then the connection ends. A client that was not told
+/// would send its next request into it.
+async fn close_after_unread_body(request: Request, next: Next) -> Response {
+    let has_body = !request.body().is_end_stream();
+    let mut response = next.run(request).await;
+    if has_body && !response.status().is_success() {
+        response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+    }
     response
 }
 

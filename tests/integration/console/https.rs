@@ -97,7 +97,11 @@ fn a_request_that_is_wrong_as_a_whole_gets_a_problem() {
         assert!(detail.contains(hint), "{detail}");
     }
     send("POST", TENANTS, b"\xef\xbb\xbf{\"name\":\r\n\"bom\"}\r\n").success();
-    problem(send("POST", TENANTS, &vec![b' '; 1 << 20]), 413, None);
+    for (path, status) in [(TENANTS, 413), ("/nowhere", 404)] {
+        let refusal = send("POST", path, &vec![b' '; 1 << 20]);
+        assert_eq!(refusal.headers["connection"], "close");
+        problem(refusal, status, None);
+    }
     problem(send("GET", "/api/v1/tenants/%ff", b""), 400, None);
     for path in ["/tenants", "/api/v1", "/api/v1/", "/api/v1/tenant", "/api/v2/tenants"] {
         problem(send("GET", path, b""), 404, None);

@@ -104,7 +104,7 @@ settings! {
         huge_pages: HugePages = "transparent", huge_pages, Full;
         /// Takes all of `cache.memory` from the system at start, rather than as it is used.
         prefault: bool = "false", boolean, Full;
-        /// Stores keys from a 64-letter alphabet at six bits a letter.
+        /// Stores keys of 4 to 128 letters, digits, `:` and `-` at six bits a letter.
         pack_keys: bool = "false", boolean, Full;
     }
     dataplane: Dataplane {

@@ -30,6 +30,8 @@ mod index;
 mod keeper;
 mod key;
 mod memory;
+#[cfg(all(test, feature = "model-check"))]
+mod model_check;
 mod policy;
 mod store;
 mod sync;

@@ -5,7 +5,7 @@ use std::cell::Cell;
 use super::room::Step;
 use super::work::{OwnLane, Work};
 use crate::entry::Entry;
-use crate::index::{Found, MAX_FREQUENCY};
+use crate::index::Found;
 use crate::memory::{Charge, EXTENT, Margin};
 use crate::policy::Rule;
 use crate::store::{Place, Queue, Remains, Segment, Store, Unit};
@@ -24,8 +24,6 @@ const NEW_GHOSTS: usize = 4;
 struct Judge<'a> {
     work: Work<'a>,
     rule: Rule,
-    /// Bytes that may still stay of the items whose frequency is just enough.
-    allowance: usize,
     new_ghosts: Cell<usize>,
     spared: usize,
     evicted: usize,
@@ -95,9 +93,6 @@ impl<'a> Work<'a> {
         store.claimed += 1;
         drop(store);
         let mut judge = Judge::new(self, rule);
-        if rule.at_most_half {
-            judge.limit_to_half(segment);
-        }
         let is_compaction = rule.keep_from == 0;
         let queue = if is_compaction { segment.unit().queue() } else { Queue::Main };
         // Once taken, the lane is kept: other writers must not fill the spare segment.
@@ -207,7 +202,7 @@ impl<'a> Work<'a> {
 impl<'a> Judge<'a> {
     fn new(work: Work<'a>, rule: Rule) -> Self {
         let new_ghosts = Cell::new(NEW_GHOSTS);
-        Self { work, rule, allowance: usize::MAX, new_ghosts, spared: 0, evicted: 0 }
+        Self { work, rule, new_ghosts, spared: 0, evicted: 0 }
     }
 
     /// Gives the slot of an item that stays. Otherwise the item is out of the index afterwards.
@@ -216,7 +211,7 @@ impl<'a> Judge<'a> {
         let expired = self.work.is_expired(entry);
         loop {
             let found = self.work.locate(entry, hash)?;
-            if !expired && self.spares(&found) {
+            if !expired && found.frequency() >= self.rule.keep_from {
                 self.spared += 1;
                 return Some(found);
             }
@@ -242,33 +237,6 @@ impl<'a> Judge<'a> {
         }
         store.retire(unit);
         unit.bytes()
-    }
-
-    #[inline]
-    fn spares(&mut self, found: &Found<'_>) -> bool {
-        if found.frequency() != self.rule.keep_from {
-            return found.frequency() > self.rule.keep_from;
-        }
-        let left = self.allowance.checked_sub(found.entry.size());
-        left.map(|left| self.allowance = left).is_some()
-    }
-
-    /// Raises the bar until no more than half of the segment passes it.
-    fn limit_to_half(&mut self, segment: Segment) {
-        let (work, mut bytes) = (self.work, [0; MAX_FREQUENCY as usize + 1]);
-        work.with_slots_fetched(segment.entries(work.pin), false, |entry, hash| {
-            if let Some(found) = work.locate(entry, hash) {
-                bytes[usize::from(found.frequency())] += entry.size();
-            }
-        });
-        let mut room = EXTENT / 2;
-        for frequency in (self.rule.keep_from..=MAX_FREQUENCY).rev() {
-            let Some(left) = room.checked_sub(bytes[usize::from(frequency)]) else {
-                (self.rule.keep_from, self.allowance) = (frequency, room);
-                return;
-            };
-            room = left;
-        }
     }
 
     #[cold]

@@ -202,7 +202,10 @@ impl Work<'_> {
         let pin = other.core.epochs.enter(self.me, Seat::Visit, other.gate_id());
         let work = Work { state: other, me: self.me, pin: &pin, now: self.now };
         let is_open = matches!(other.gate.passage(), Passage::Open);
-        let step = is_open.then(|| work.free_some(other.borrowed().0));
+        let step = is_open.then(|| {
+            other.store.lock().collect();
+            work.free_some(other.borrowed().0)
+        });
         self.me.leave(Seat::Visit);
         step
     }

@@ -11,7 +11,7 @@ use super::{Index, Unlinked};
 use crate::entry::Entry;
 use crate::epoch::Pin;
 use crate::memory::prefetch;
-use crate::sync::Ordering;
+use crate::sync::{MODEL_CHECK, Ordering};
 
 /// How many slots ahead the items are fetched while their keys are hashed again.
 const LOOK_AHEAD: usize = 24;
@@ -52,8 +52,9 @@ impl Index {
 
     /// Whether so few of the slots hold the `keys` that shrinking pays.
     pub(crate) fn is_sparse(&self, keys: u64) -> bool {
-        let floor = self.tables() * MIN_BUCKETS * SLOTS * 4;
-        self.slots.load(Ordering::Relaxed) as u64 > keys * 8 + floor as u64
+        let floor = if MODEL_CHECK { 0 } else { self.tables() * MIN_BUCKETS * SLOTS * 4 };
+        let least = self.tables() * MIN_BUCKETS * SLOTS;
+        self.slots.load(Ordering::Relaxed) > (keys as usize * 8 + floor).max(least)
     }
 
     /// Looks at the next table, and moves it to fewer buckets if it is mostly empty. The error

@@ -14,3 +14,6 @@ pub(crate) use dustbin::{BULKY, Dustbin};
 pub(crate) use meter::{Margin, Meter};
 pub(crate) use pool::{DESCRIPTOR, EXTENT, Extent, Pool};
 pub(crate) use region::prefetch;
+
+/// What the model checker's build overwrites freed memory with.
+pub(crate) const POISON: u8 = 0xDD;

@@ -93,7 +93,7 @@ impl Region {
     pub(super) fn poison(&self, offset: usize, len: usize) {
         assert!(offset + len <= self.len);
         // SAFETY: the range is inside the mapping, and the pool passes only a free extent.
-        unsafe { self.map.as_mut_ptr().add(self.skip + offset).write_bytes(0xDD, len) };
+        unsafe { self.map.as_mut_ptr().add(self.skip + offset).write_bytes(super::POISON, len) };
     }
 }
 

@@ -16,7 +16,7 @@ use crate::store::{Queue, Unit};
 const POSITION: usize = 0;
 const HITS: usize = 1;
 const MAX_HITS: usize = 15;
-/// The most items that one choice of a victim moves.
+/// The most places that the boundary moves for one victim.
 const STEP: usize = 16;
 
 /// The array is kept as its two parts, so that entering at the boundary moves nothing.
@@ -92,13 +92,14 @@ fn rank_of(unit: Unit) -> (Queue, usize) {
 }
 
 impl Order for Climb {
+    /// An item that was spared comes back in the main queue, with its hits.
     fn insert(&mut self, unit: Unit) {
-        unit.links().set(HITS, 0);
-        self.enter(unit, Queue::Small);
+        self.hits += unit.links().get(HITS);
+        self.enter(unit, unit.queue());
     }
 
     fn remove(&mut self, unit: Unit) {
-        self.set_hits(unit, 0);
+        self.hits -= unit.links().get(HITS);
         let tail = self.probation.pop_back().or_else(|| self.established.pop_back());
         if let Some(tail) = tail.filter(|&tail| tail != unit) {
             self.put(tail, rank_of(unit));
@@ -130,15 +131,8 @@ impl Order for Climb {
 
     fn victim(&mut self, _: &mut fastrand::Rng) -> Option<(Unit, Rule)> {
         self.move_boundary();
-        for _ in 0..STEP {
-            let tail = self.probation[self.probation.back()?];
-            if self.probation.len() == 1 || !self.stands_out(tail) {
-                break;
-            }
-            self.probation.pop_back();
-            self.enter(tail, Queue::Main);
-        }
-        Some((self.probation[self.probation.back()?], Rule::EVICT_ALL))
+        let tail = self.probation[self.probation.back()?];
+        Some((tail, if self.stands_out(tail) { Rule::KEEP_ALL } else { Rule::EVICT_ALL }))
     }
 
     fn bytes(&self) -> u64 {

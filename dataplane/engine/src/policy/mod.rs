@@ -34,6 +34,9 @@ pub(crate) trait Order: Send {
     /// The unit to look at next, and which of its items may stay. The caller removes it.
     fn victim(&mut self, random: &mut fastrand::Rng) -> Option<(Unit, Rule)>;
 
+    /// Hears how many items of the last victims stayed, and how many went.
+    fn judged(&mut self, _spared: usize, _evicted: usize) {}
+
     /// The memory that it takes outside the units.
     fn bytes(&self) -> u64 {
         0
@@ -48,8 +51,6 @@ pub(crate) struct Rule {
     pub(crate) age: fn(u8) -> u8,
     /// Whether evicted keys are remembered.
     pub(crate) ghosts: bool,
-    /// Whether only the most used half of a segment may stay.
-    pub(crate) at_most_half: bool,
 }
 
 /// What a policy needs from reads and writes.
@@ -77,7 +78,7 @@ pub(crate) fn new_order(policy: Policy) -> Box<dyn Order> {
 
 impl Rule {
     pub(crate) const EVICT_ALL: Self =
-        Self { keep_from: MAX_FREQUENCY + 1, age: |same| same, ghosts: false, at_most_half: false };
+        Self { keep_from: MAX_FREQUENCY + 1, age: |same| same, ghosts: false };
     pub(crate) const KEEP_ALL: Self = Self { keep_from: 0, ..Self::EVICT_ALL };
 
     pub(crate) fn keeps_any(self) -> bool {

@@ -9,7 +9,7 @@ pub(super) const CEILING: u8 = 3;
 /// The small queue is this many times smaller than the two together.
 const SMALL_SHARE: u64 = 10;
 
-const FROM_SMALL: Rule = Rule { keep_from: 2, age: |_| 0, ghosts: true, at_most_half: false };
+const FROM_SMALL: Rule = Rule { keep_from: 2, age: |_| 0, ghosts: true };
 const FROM_MAIN: Rule = Rule { keep_from: 1, age: |uses| uses.min(CEILING) - 1, ..Rule::EVICT_ALL };
 
 #[derive(Default)]

@@ -176,6 +176,7 @@ impl Store {
 
     /// Notes how many items of a victim stayed, and how many went.
     pub(crate) fn judged(&mut self, spared: usize, evicted: usize) {
+        self.ranking.judged(spared, evicted);
         self.spared = (self.spared + spared).saturating_sub(evicted * 16);
     }
 

@@ -52,6 +52,10 @@ impl Ranking {
             ranks.order.remove(unit);
             ranks.weight -= unit.weight();
             unit.set_place(Place::Loose);
+            if usize::from(number) != self.number_for(unit) {
+                // The next policy would read them in its own way.
+                [0, 1].into_iter().for_each(|link| unit.links().set(link, 0));
+            }
         }
     }
 
@@ -107,6 +111,10 @@ impl Ranking {
             Kind::Object => self.owed_by_objects - bytes,
             _ => self.owed_by_objects + bytes * object_bytes as f64 / strings as f64,
         };
+    }
+
+    pub(super) fn judged(&mut self, spared: usize, evicted: usize) {
+        self.ranks(self.current).order.judged(spared, evicted);
     }
 
     /// Moves up to `count` units of a former policy, coldest first. False if there are none.

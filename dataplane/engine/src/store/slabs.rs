@@ -51,6 +51,8 @@ struct Descriptor {
     /// Freed slots, chained through their first link.
     freed: Cell<Option<Unit>>,
     evacuated: Cell<bool>,
+    /// A reader kept one of its slots, so evacuating it again is no use before one is freed.
+    held: Cell<bool>,
 }
 
 impl Slabs {
@@ -78,6 +80,7 @@ impl Slabs {
             fresh: Cell::new(0),
             freed: Cell::new(None),
             evacuated: Cell::new(false),
+            held: Cell::new(false),
         };
         let address = ptr::with_exposed_provenance_mut::<Descriptor>(pool.descriptor(start));
         // SAFETY: the descriptor belongs to the extent that was just taken, and is large enough.
@@ -110,20 +113,27 @@ impl Slabs {
     pub(super) unsafe fn free(&mut self, unit: Unit, account: &Account) {
         let slab = Slab::holding(unit.address(), &account.memory.pool);
         let descriptor = slab.descriptor();
+        // SAFETY: as the caller promises.
+        unsafe { unit.poison() };
         self.delist(slab);
         unit.set_place(Place::Retired);
         unit.links().set(0, Unit::word(descriptor.freed.replace(Some(unit))));
         descriptor.taken.set(descriptor.taken.get() - 1);
+        descriptor.held.set(false);
         self.release_or_enlist(slab, account);
     }
 
     /// Takes a slab out of use, if the others of its class have room for its items. The caller
     /// moves them, and calls [`Self::settle`] once they are freed.
     pub(crate) fn evacuate(&mut self) -> Option<Slab> {
-        let mut classes = self.classes.iter().zip(SIZES);
-        let (class, _) = classes.find(|(class, size)| class.free >= EXTENT / size)?;
-        let slab =
-            class.partial.iter().take(CANDIDATES).map(Slab).max_by_key(|slab| slab.free())?;
+        let classes = self.classes.iter().zip(SIZES);
+        let slab = classes.filter(|(class, size)| class.free >= EXTENT / size).find_map(
+            |(class, _)| {
+                let movable =
+                    class.partial.iter().map(Slab).filter(|it| !it.descriptor().held.get());
+                movable.take(CANDIDATES).max_by_key(|slab| slab.free())
+            },
+        )?;
         self.delist(slab);
         slab.descriptor().evacuated.set(true);
         Some(slab)
@@ -132,6 +142,7 @@ impl Slabs {
     /// Frees an evacuated slab, or uses it again if a reader still keeps one of its slots.
     pub(super) fn settle(&mut self, slab: Slab, account: &Account) {
         slab.descriptor().evacuated.set(false);
+        slab.descriptor().held.set(true);
         self.release_or_enlist(slab, account);
     }
 

@@ -12,8 +12,8 @@ use std::sync::atomic::{AtomicU8 as PlainU8, AtomicU32 as PlainU32, AtomicUsize 
 
 use super::Segment;
 use crate::entry::{Draft, Entry};
-use crate::memory::{EXTENT, Pool, heap};
-use crate::sync::{AtomicBool, AtomicU32, AtomicUsize, Ordering};
+use crate::memory::{EXTENT, POISON, Pool, heap};
+use crate::sync::{AtomicBool, AtomicU32, AtomicUsize, MODEL_CHECK, Ordering};
 use crate::value::Value;
 
 pub(crate) const NODE: usize = size_of::<Node>();
@@ -145,9 +145,23 @@ impl Unit {
         // SAFETY: as the caller promises; the node is the start of the allocation.
         unsafe {
             entry.destroy();
+            self.poison();
             heap::free(ptr::with_exposed_provenance_mut(self.address()));
         }
         cost
+    }
+
+    /// Overwrites the item, so that the model checker notices a reader that is still in it.
+    ///
+    /// # Safety
+    ///
+    /// Nothing can reach the item any more.
+    pub(super) unsafe fn poison(self) {
+        if MODEL_CHECK {
+            let item: *mut u8 = ptr::with_exposed_provenance_mut(self.entry().address());
+            // SAFETY: these are the item's own bytes, which the caller gives up.
+            unsafe { item.write_bytes(POISON, self.entry().size()) };
+        }
     }
 
     /// The item of a unit that is not a segment. It is valid as long as the unit is.

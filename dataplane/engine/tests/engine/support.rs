@@ -57,7 +57,9 @@ impl Rig {
         attempt: impl Fn(&Access<'_>) -> Result<T, WriteError>,
     ) -> Result<T, WriteError> {
         let mut attempts = (0..100_000).map(|_| self.with(tenant, |access| attempt(access)));
-        attempts.find(|outcome| !matches!(outcome, Err(WriteError::Busy))).expect("no progress")
+        attempts.find(|outcome| !matches!(outcome, Err(WriteError::Busy))).unwrap_or_else(|| {
+            panic!("no progress: {:?}, of {} in all", tenant.stats(), self.engine.memory_used())
+        })
     }
 
     pub fn try_set(&self, tenant: &Tenant, key: u64, len: usize, ttl: Option<u64>) -> Outcome {

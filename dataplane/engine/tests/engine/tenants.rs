@@ -64,7 +64,7 @@ fn a_lower_limit_is_reached_in_the_background() {
         let rig = Rig::new(64 * MIB);
         let tenant = rig.tenant(16 * MIB, (backend, policy));
         (0..15_000).for_each(|key| rig.set(&tenant, key, 1000));
-        (0..15_000).step_by(3).for_each(|key| drop(rig.get(&tenant, key)));
+        (0..15_000).step_by(3).for_each(|key| _ = rig.get(&tenant, key));
         tenant.configure(TenantConfig { limit: 4 * MIB, backend, policy, ..Default::default() });
         rig.engine.maintain();
         let used = tenant.stats().memory_bytes;

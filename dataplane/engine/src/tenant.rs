@@ -12,7 +12,7 @@ use crate::gate::Gate;
 use crate::index::Index;
 use crate::key::Db;
 use crate::memory::Account;
-use crate::store::{Lane, Notices, Store};
+use crate::store::{End, Lane, Notices, Store};
 use crate::sync::{CachePadded, Mutex};
 use crate::watch::Watches;
 
@@ -205,7 +205,7 @@ impl State {
 impl Drop for State {
     fn drop(&mut self) {
         for stripe in &self.stripes {
-            stripe.lane.lock().seal_early(&self.store, |_, _| true);
+            stripe.lane.lock().seal_early(&self.store, End::Hole, |_, _| true);
         }
     }
 }

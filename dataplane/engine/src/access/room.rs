@@ -7,7 +7,7 @@ use crate::epoch::Seat;
 use crate::gate::Passage;
 use crate::memory::{EXTENT, Margin, Shortage};
 use crate::policy::Rule;
-use crate::store::Store;
+use crate::store::{End, Store};
 use crate::tenant::{State, Tenant};
 
 /// The most steps that one write takes before it answers [`WriteError::Busy`].
@@ -152,8 +152,11 @@ impl Work<'_> {
         } else if let Some(step) = self.evict(most, store) {
             return step;
         }
-        let is_worth_sealing = |dead: usize| state.evicts() || dead >= EXTENT / 16;
-        if self.seal_early(|segment, _| is_worth_sealing(segment.dead())) || self.shrink_index() {
+        let sealed = match state.evicts() {
+            true => self.seal_early(End::Slack, |_, _| true),
+            false => self.seal_early(End::Hole, |segment, _| segment.dead() >= EXTENT / 16),
+        };
+        if sealed || self.shrink_index() {
             return Step::Progress;
         }
         if is_waiting { Step::Waiting } else { Step::Stuck }

@@ -8,7 +8,7 @@ use super::work::Work;
 use crate::index::Buckets;
 use crate::key::Db;
 use crate::policy::Rule;
-use crate::store::{Remains, Segment, Store};
+use crate::store::{End, Remains, Segment, Store};
 use crate::sync::MutexGuard;
 
 impl Access<'_> {
@@ -87,7 +87,7 @@ impl Work<'_> {
         let oldest = state.opened.load(Relaxed).saturating_sub(store.segments() as u64 * 2 + 64);
         let is_stale = |segment: Segment, born| segment.dead() == segment.used() || born < oldest;
         self.compact_waste(store)
-            || self.seal_early(is_stale)
+            || self.seal_early(End::Hole, is_stale)
             || self.shrink_index()
             || (account.meter.deficit(0) > 0 && self.free_some(u64::MAX) == Step::Progress)
             || (account.memory.meter.deficit(0) > 0 && self.relieve_pool(0) == Step::Progress)

@@ -10,7 +10,7 @@ use crate::epoch::{Participant, Pin};
 use crate::index::Found;
 use crate::key::Key;
 use crate::memory::EXTENT;
-use crate::store::{Class, Lane, Queue, Segment, Unit};
+use crate::store::{Class, End, Lane, Queue, Segment, Unit};
 use crate::sync::MutexGuard;
 use crate::tenant::{Reason, State};
 
@@ -146,8 +146,8 @@ impl<'a> Work<'a> {
     }
 
     /// Seals the open segments of every lane that `wanted` picks. True if there were any.
-    pub(super) fn seal_early(self, wanted: impl Fn(Segment, u64) -> bool) -> bool {
+    pub(super) fn seal_early(self, end: End, wanted: impl Fn(Segment, u64) -> bool) -> bool {
         let lanes = self.state.stripes.iter().map(|stripe| &stripe.lane);
-        lanes.filter(|lane| lane.lock().seal_early(&self.state.store, &wanted)).count() > 0
+        lanes.filter(|lane| lane.lock().seal_early(&self.state.store, end, &wanted)).count() > 0
     }
 }

@@ -1,6 +1,6 @@
 //! The segments that are open for writing. Each thread has a lane, so writers do not meet.
 
-use super::{Open, Queue, Segment, Store};
+use super::{End, Open, Queue, Segment, Store};
 use crate::memory::Account;
 use crate::sync::Mutex;
 
@@ -47,7 +47,7 @@ impl Lane {
         if self.open[at].open.fits(size) {
             return Some(at);
         }
-        store.lock().admit(self.open.swap_remove(at).open.seal(true).unit());
+        store.lock().admit(self.open.swap_remove(at).open.seal(End::Slack).unit());
         None
     }
 
@@ -77,11 +77,12 @@ impl Lane {
     pub(crate) fn seal_early(
         &mut self,
         store: &Mutex<Store>,
+        end: End,
         wanted: impl Fn(Segment, u64) -> bool,
     ) -> bool {
         let before = self.open.len();
         for track in self.open.extract_if(.., |track| wanted(track.open.segment(), track.born)) {
-            store.lock().admit(track.open.seal(false).unit());
+            store.lock().admit(track.open.seal(end).unit());
         }
         self.open.len() < before
     }

@@ -22,7 +22,7 @@ use std::sync::Arc;
 pub(crate) use lanes::{Class, Lane};
 pub(crate) use limbo::Remains;
 pub(crate) use notices::Notices;
-pub(crate) use segment::{Open, Segment};
+pub(crate) use segment::{End, Open, Segment};
 pub(crate) use slabs::Slabs;
 pub(crate) use unit::{Kind, Links, NODE, Pinned, Place, Queue, Unit};
 

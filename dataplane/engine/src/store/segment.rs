@@ -22,6 +22,14 @@ pub(crate) struct Segment(Unit);
 /// The one right to append to a segment.
 pub(crate) struct Open(Segment);
 
+/// What the unused end of a sealed segment counts as.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum End {
+    Hole,
+    /// No reason to compact: no item fitted there, or the segment is sealed to be evicted.
+    Slack,
+}
+
 #[repr(C)]
 struct Descriptor {
     node: Node,
@@ -33,7 +41,7 @@ struct Descriptor {
     used: AtomicU32,
     /// Bytes of items that left the index and, once it is sealed, the unused end.
     dead: AtomicU32,
-    /// The unused end, if no item would have fitted there. Compaction would not win it back.
+    /// The unused end, if it is [`End::Slack`].
     slack: PlainU32,
     level: PlainU8,
     lane: u8,
@@ -93,11 +101,10 @@ impl Open {
         self.put(entry.size(), |address| unsafe { entry.copy_to(address) }, publish)
     }
 
-    /// Ends the appending. The unused end of a segment that is not `full` counts as a hole.
-    pub(crate) fn seal(self, full: bool) -> Segment {
+    pub(crate) fn seal(self, end: End) -> Segment {
         let descriptor = self.0.descriptor();
         let rest = (EXTENT - self.0.used()) as u32;
-        descriptor.slack.store(if full { rest } else { 0 }, Relaxed);
+        descriptor.slack.store(if end == End::Slack { rest } else { 0 }, Relaxed);
         descriptor.dead.fetch_add(rest, Ordering::AcqRel);
         self.0
     }

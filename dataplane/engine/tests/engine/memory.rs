@@ -107,6 +107,18 @@ fn a_value_of_most_of_the_limit_is_stored_and_a_larger_one_is_refused() {
 }
 
 #[test]
+fn the_last_few_items_go_for_a_value_that_needs_all_the_room() {
+    for pair in evicting_pairs() {
+        let rig = Rig::new(64 * MIB);
+        let tenant = rig.tenant(MIB, pair);
+        (0..10).for_each(|key| rig.try_set(&tenant, key, 100, Some(1000 << key)).unwrap());
+        let mut lens = (0..MIB as usize).rev().step_by(4096);
+        let largest = lens.find(|&len| rig.try_set(&tenant, 99, len, None).is_ok());
+        assert!(largest.unwrap() > 700_000, "{pair:?}");
+    }
+}
+
+#[test]
 fn handles_hold_their_own_memory_and_no_more() {
     for (backend, policy) in evicting_pairs() {
         let cache = Cache::builder(4 * MIB).backend(backend).policy(policy).build().unwrap();

@@ -43,11 +43,7 @@ fn compare(families: &[&[Generator]]) {
 fn compare_rounds(families: &[&[Generator]], rounds: u64) {
     let generators = families.concat();
     let mut twins = Twins::start(2);
-    let seeds = match number_from_env("LARDER_TEST_SEED") {
-        Some(seed) => seed..=seed,
-        None => 1..=number_from_env("LARDER_TEST_ROUNDS").unwrap_or(rounds),
-    };
-    for seed in seeds {
+    for seed in seeds(rounds) {
         let _hint = ReplayHint(seed);
         for version in [2, 3] {
             twins.start_afresh(version);
@@ -67,13 +63,20 @@ fn run_sequence(twins: &mut Twins, generators: &[Generator], mut g: Gen) {
     }
 }
 
+pub fn seeds(rounds: u64) -> std::ops::RangeInclusive<u64> {
+    match number_from_env("LARDER_TEST_SEED") {
+        Some(seed) => seed..=seed,
+        None => 1..=number_from_env("LARDER_TEST_ROUNDS").unwrap_or(rounds),
+    }
+}
+
 fn number_from_env(name: &str) -> Option<u64> {
     let text = env::var(name).ok()?;
     Some(text.parse().unwrap_or_else(|_| panic!("{name} is {text:?}, which is not a number")))
 }
 
 /// Names the seed whatever the failure: a difference, a closed connection or a broken frame.
-struct ReplayHint(u64);
+pub struct ReplayHint(pub u64);
 
 impl Drop for ReplayHint {
     fn drop(&mut self) {

@@ -107,6 +107,11 @@ impl Client {
         bytes
     }
 
+    /// For a connection that has read nothing yet.
+    pub fn into_tls(self) -> TlsStream {
+        self.stream.into_inner()
+    }
+
     /// The TLS session (`conn`) and the socket under it (`sock`).
     pub fn tls(&mut self) -> &mut TlsStream {
         self.stream.get_mut()

@@ -16,6 +16,7 @@ mod port;
 mod process;
 mod program;
 mod resp;
+mod wire;
 
 use std::thread;
 use std::time::{Duration, Instant};
@@ -29,6 +30,7 @@ pub use port::Port;
 pub use process::{Process, larder_command};
 pub use program::Program;
 pub use resp::{Frame, Reply, encode};
+pub use wire::Wire;
 
 /// How long a test waits for anything. It is generous, since only a failing test waits this long.
 pub const PATIENCE: Duration = Duration::from_secs(60);

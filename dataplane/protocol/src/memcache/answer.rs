@@ -34,6 +34,8 @@ pub struct Item {
     /// Seconds left.
     pub ttl: Option<u64>,
     pub marks: Marks,
+    /// It is a counter that this request made.
+    pub is_new: bool,
 }
 
 /// What `mg` tells about refreshing an item.

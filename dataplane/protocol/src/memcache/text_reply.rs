@@ -63,7 +63,8 @@ pub fn meta(request: &Request<'_>, output: &mut Vec<u8>, answer: Answer<'_>) {
             &mut line
         }
         (Answer::Done(_), Op::Noop) => line.put("MN"),
-        (Answer::Done(_) | Answer::Counted(..), _) | (Answer::Missing, Op::Get)
+        (Answer::Done(_) | Answer::Counted(_, Item { is_new: false, .. }), _)
+        | (Answer::Missing, Op::Get)
             if request.quiet =>
         {
             return;

@@ -1,9 +1,11 @@
 //! The parsers and encoders, through their public interface.
 
+mod cuts;
 mod glob;
 mod login;
 mod reply;
 mod request;
+mod streams;
 
 use rand::{Rng, rngs::StdRng, seq::IndexedRandom};
 

@@ -4,45 +4,11 @@ use larder_protocol::resp::{
 use rand::{Rng, SeedableRng, rngs::StdRng};
 
 use crate::jumble;
+use crate::streams::{Words, resp as read};
 
 pub const WIDE: Limits =
     Limits { max_args: 1 << 20, max_arg_len: 64 << 20, max_command_len: usize::MAX };
 const TIGHT: Limits = Limits { max_args: 3, max_arg_len: 10, max_command_len: 36 };
-
-type Words = Vec<Vec<u8>>;
-
-/// The commands of a stream that arrives `piece()` bytes at a time, and the error that ended it.
-fn read(
-    stream: &[u8],
-    limits: &Limits,
-    mut piece: impl FnMut() -> usize,
-) -> (Vec<Words>, Option<ParseError>) {
-    let (mut parser, mut table, mut commands) =
-        (Parser::default(), ArgTable::default(), Vec::new());
-    let (mut consumed, mut arrived, mut promised) = (0, 0, 0);
-    loop {
-        let input = &stream[consumed..arrived];
-        let parsed = parser.parse(input, limits, &mut table);
-        assert!(
-            arrived >= promised || matches!(parsed, Ok(Parsed::Incomplete { .. })),
-            "`need` was too high"
-        );
-        match parsed {
-            Ok(Parsed::Command(command)) => {
-                commands.push(table.args(&command, input).iter().map(Vec::from).collect());
-                consumed += command.wire_len();
-            }
-            Ok(Parsed::Empty { len }) => consumed += len,
-            Ok(Parsed::Incomplete { .. }) if arrived == stream.len() => return (commands, None),
-            Ok(Parsed::Incomplete { need }) => {
-                assert!(need > input.len());
-                promised = consumed + need;
-                arrived = stream.len().min(arrived + piece());
-            }
-            Err(error) => return (commands, Some(error)),
-        }
-    }
-}
 
 fn whole(stream: &[u8], limits: &Limits) -> (Vec<Words>, Option<ParseError>) {
     let result = read(stream, limits, || stream.len());

@@ -29,7 +29,7 @@ pub fn count(job: &mut Job, request: &Request, key: &Key, direction: Direction) 
     loop {
         let found = job.cache.touch(key);
         let (number, meta) = match found {
-            Some(entry) if has_changed(request, entry) => {
+            Some(entry) if has_changed(request, entry) && entry.bytes() != Some(b"") => {
                 return answer(job, request, Answer::Changed);
             }
             Some(entry) => {
@@ -52,7 +52,7 @@ pub fn count(job: &mut Job, request: &Request, key: &Key, direction: Direction) 
         let text = digits.format(number).as_bytes();
         let meta = Meta { cas: new_cas(job, request), ..meta };
         if swap(job, key, found, Value::Bytes(text), meta)? {
-            let item = describe(job, text.len(), meta);
+            let item = Item { is_new: found.is_none(), ..describe(job, text.len(), meta) };
             return answer(job, request, Answer::Counted(number, item));
         }
     }

@@ -77,7 +77,7 @@ fn reset(call: &mut Call) -> Outcome {
     call.state.db = Default::default();
     call.state.reply_mode = ReplyMode::On;
     call.state.listener = None;
-    call.state.logged_out = true;
+    call.state.logged_out = call.caller.grant.token.is_some();
     call.caller.client.labels().name = Box::default();
     call.reply().simple("RESET");
     Ok(())

@@ -3,19 +3,37 @@
 mod rig;
 
 use larder_io::{Driver, MioDriver, UringDriver};
+use larder_link::handoff::{Greeting, Port};
 
 use rig::{Rig, TENANTS};
 
+/// Stores a value, gets it, and misses: the requests for a key, and their replies.
+type Script = fn(&str, &str) -> (String, String);
+
+fn in_resp(key: &str, value: &str) -> (String, String) {
+    let key = format!("$8\r\n{key}\r\n");
+    let set = format!("*3\r\n$3\r\nSET\r\n{key}$100\r\n{value}\r\n");
+    let gets = format!("*2\r\n$3\r\nGET\r\n{key}*2\r\n$3\r\nGET\r\n$4\r\nnone\r\n");
+    (set + &gets, format!("+OK\r\n$100\r\n{value}\r\n$-1\r\n"))
+}
+
+fn in_memcache(key: &str, value: &str) -> (String, String) {
+    let requests = format!("set {key} 0 0 100\r\n{value}\r\nget {key} none\r\nmg {key} s k\r\n");
+    (requests, format!("STORED\r\nVALUE {key} 0 100\r\n{value}\r\nEND\r\nHD s100 k{key}\r\n"))
+}
+
 fn steady_requests_allocate_nothing<D: Driver>(mut rig: Rig<D>) {
-    let mut peer = rig.connect(TENANTS[0]);
+    for (port, script) in [(Port::Resp, in_resp as Script), (Port::Memcache, in_memcache)] {
+        count_allocations(&mut rig, port, script);
+    }
+}
+
+fn count_allocations<D: Driver>(rig: &mut Rig<D>, port: Port, script: Script) {
+    let mut peer = rig.hand_over(TENANTS[0], Greeting::None(port));
     let value = "v".repeat(100);
     let mut exchange = |rig: &mut Rig<D>, keys: std::ops::Range<usize>| {
-        let (mut requests, mut replies) = (String::new(), String::new());
-        for key in keys.map(|key| format!("$8\r\nkey:{:04}\r\n", key % 1000)) {
-            requests += &format!("*3\r\n$3\r\nSET\r\n{key}$100\r\n{value}\r\n");
-            requests += &format!("*2\r\n$3\r\nGET\r\n{key}*2\r\n$3\r\nGET\r\n$4\r\nnone\r\n");
-            replies += &format!("+OK\r\n$100\r\n{value}\r\n$-1\r\n");
-        }
+        let scripts = keys.map(|key| script(&format!("key:{:04}", key % 1000), &value));
+        let (requests, replies): (String, String) = scripts.unzip();
         peer.send(&requests);
         rig.expect(&mut peer, &replies);
     };
@@ -23,12 +41,12 @@ fn steady_requests_allocate_nothing<D: Driver>(mut rig: Rig<D>) {
     let [warming, steady] = [(); 2].map(|()| {
         rig.allocations = 0;
         for depth in [1, 32, 200] {
-            (0..1000).step_by(depth).for_each(|first| exchange(&mut rig, first..first + depth));
+            (0..1000).step_by(depth).for_each(|first| exchange(rig, first..first + depth));
         }
         rig.allocations
     });
     assert!(warming > 0, "the counter sees nothing");
-    assert_eq!(steady, 0);
+    assert_eq!(steady, 0, "{port:?}");
 }
 
 #[test]

@@ -52,6 +52,12 @@ impl<D: Driver> Rig<D> {
 
     /// Hands a connection over as the gateway does.
     pub fn connect(&mut self, tenant: TenantId) -> Peer {
+        let mut peer = self.hand_over(tenant, Greeting::Auth);
+        self.expect(&mut peer, "+OK\r\n");
+        peer
+    }
+
+    pub fn hand_over(&mut self, tenant: TenantId, greeting: Greeting) -> Peer {
         let (ours, socket) = UnixStream::pair().unwrap();
         ours.set_nonblocking(true).unwrap();
         socket.set_nonblocking(true).unwrap();
@@ -70,15 +76,13 @@ impl<D: Driver> Rig<D> {
             grant,
             peer: String::new(),
             local: String::new(),
-            greeting: Greeting::Auth,
+            greeting,
             tls: Some(state),
             plaintext: Secret::default(),
             ciphertext: Vec::new(),
         });
         self.shared.least_loaded().deliver(Arrival { socket: ours.into(), handoff, tenant });
-        let mut peer = Peer { socket, tls: client, received: Vec::new() };
-        self.expect(&mut peer, "+OK\r\n");
-        peer
+        Peer { socket, tls: client, received: Vec::new() }
     }
 
     pub fn round(&mut self) {

@@ -1,0 +1,39 @@
+//! Other people's clients and conformance suites.
+
+use crate::support::{Larder, Port, Program};
+
+fn with_plain_listener() -> (Larder, Port) {
+    let port = Port::reserve();
+    let listener = format!("listen.plain_memcache={}", port.address);
+    (Larder::start_with(&[&listener, "listen.plain_tenant=default"]), port)
+}
+
+#[test]
+fn memccapable_passes_in_text_and_binary() {
+    let (_larder, port) = with_plain_listener();
+    let port = port.address.port().to_string();
+    for (only, kind) in [("-a", "ascii "), ("-b", "binary ")] {
+        let options = ["-h", "127.0.0.1", "-p", &port, "-t", "60", only];
+        let report = Program::new("memccapable").args(&options).output();
+        let passed =
+            report.lines().filter(|line| line.starts_with(kind) && line.ends_with("[pass]"));
+        assert!(passed.count() >= 25 && report.contains("All tests passed"), "{report}");
+    }
+}
+
+#[test]
+fn python_binary_memcached_works_over_tls() {
+    let larder = Larder::start();
+    let mut program =
+        Program::script("binary_memcached.py").against(&larder, &larder.tenant("shop"));
+    program.0.env("CACHE_PORT", larder.memcache_address().port().to_string());
+    assert_eq!(program.output(), "ok\n");
+}
+
+#[test]
+fn pymemcache_works_on_a_plain_listener() {
+    let (_larder, port) = with_plain_listener();
+    let mut program = Program::script("plain_pymemcache.py");
+    program.0.env("CACHE_PORT", port.address.port().to_string());
+    assert_eq!(program.output(), "ok\n");
+}

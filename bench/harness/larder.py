@@ -23,6 +23,7 @@ TENANT = "/api/v1/tenants/default"
 class Larder(Server):
     # The gateway's certificate chain and key, for a rival to present too.
     certificate: Path
+    memcache_port: int
 
     def pid_of(self, role: str) -> int:
         for pid in process_tree(self.child.process.pid):
@@ -46,12 +47,11 @@ def build_release() -> Path:
 def run_larder(binary: Path, scratch: Path, cpu: int, io: str) -> Iterator[Larder]:
     """Runs `larder up` with one worker, and every process on `cpu`."""
     state = scratch / "larder"
-    resp_port, console_port = free_ports(2)
+    resp_port, memcache_port, console_port = free_ports(3)
     settings = {
         "listen.resp": f"{HOST}:{resp_port}",
-        "listen.memcache": "off",
         "listen.console": f"{HOST}:{console_port}",
-        "listen.memcache": "off",
+        "listen.memcache": f"{HOST}:{memcache_port}",
         "dataplane.workers": 1,
         "dataplane.cpus": cpu,
         "dataplane.io": io,
@@ -73,6 +73,7 @@ def run_larder(binary: Path, scratch: Path, cpu: int, io: str) -> Iterator[Larde
             endpoint=Endpoint(resp_port, console.ca_file, token),
             counters=console.counters,
             certificate=state / "gateway/server.pem",
+            memcache_port=memcache_port,
         )
 
 

@@ -248,3 +248,13 @@ fn curl_works_over_tls() {
     assert_eq!(curl("/a%20b", &["--http1.0"]), "the key has no item\n404\n");
     assert_eq!(curl("/@health", &[]), "ok\n200\n");
 }
+
+#[test]
+fn the_manuals_snippet_works() {
+    let larder = Larder::start();
+    let mut snippet = Program::snippet("http.md", "sh", "curl", larder.scratch());
+    snippet.0.env("no_proxy", "*");
+    let output = snippet.against(&larder, &larder.tenant("shop")).output();
+    let stats: Value = serde_json::from_str(output.strip_prefix("hello").unwrap()).unwrap();
+    assert_eq!((&stats["requests"], &stats["items"]), (&json!(3), &json!(0)));
+}

@@ -24,16 +24,23 @@ fn memccapable_passes_in_text_and_binary() {
 #[test]
 fn python_binary_memcached_works_over_tls() {
     let larder = Larder::start();
-    let mut program =
-        Program::script("binary_memcached.py").against(&larder, &larder.tenant("shop"));
-    program.0.env("CACHE_PORT", larder.memcache_address().port().to_string());
-    assert_eq!(program.output(), "ok\n");
+    let token = larder.tenant("shop");
+    let snippet = Program::snippet("memcache.md", "python", "bmemcached", larder.scratch());
+    for (program, output) in [(Program::script("binary_memcached.py"), "ok\n"), (snippet, "")] {
+        let mut program = program.against(&larder, &token);
+        program.0.env("CACHE_PORT", larder.memcache_address().port().to_string());
+        assert_eq!(program.output(), output);
+    }
+    assert_eq!(larder.stat("shop", "items"), 1);
 }
 
 #[test]
 fn pymemcache_works_on_a_plain_listener() {
-    let (_larder, port) = with_plain_listener();
-    let mut program = Program::script("plain_pymemcache.py");
-    program.0.env("CACHE_PORT", port.address.port().to_string());
-    assert_eq!(program.output(), "ok\n");
+    let (larder, port) = with_plain_listener();
+    let snippet = Program::snippet("memcache.md", "python", "pymemcache", larder.scratch());
+    for (mut program, output) in [(Program::script("plain_pymemcache.py"), "ok\n"), (snippet, "")] {
+        program.0.env("CACHE_PORT", port.address.port().to_string());
+        assert_eq!(program.output(), output);
+    }
+    assert_eq!(larder.stat("default", "items"), 1);
 }

@@ -27,11 +27,22 @@ impl Program {
             Some("py") => root.join("target/clients/venv/bin/python"),
             Some("js") => "node".into(),
             Some("php") => "php".into(),
+            Some("sh") => "sh".into(),
             _ => panic!("no interpreter for {file}"),
         };
         let mut program = Self::new(interpreter);
         program.0.arg(root.join("tests/clients").join(file));
         program
+    }
+
+    /// The block of `language` that holds `word` on a page of the manual, as a file in `folder`.
+    pub fn snippet(page: &str, language: &str, word: &str, folder: &Path) -> Self {
+        let page = Path::new(env!("CARGO_MANIFEST_DIR")).join("docs").join(page);
+        let page = std::fs::read_to_string(page).unwrap();
+        let mut blocks = page.split("```").filter_map(|block| block.strip_prefix(language));
+        let file = folder.join(if language == "python" { "snippet.py" } else { "snippet.sh" });
+        std::fs::write(&file, blocks.find(|block| block.contains(word)).unwrap()).unwrap();
+        Self::script(file.to_str().unwrap())
     }
 
     pub fn args(mut self, args: &[&str]) -> Self {

@@ -3,6 +3,7 @@
 mod cuts;
 mod glob;
 mod login;
+mod manual;
 mod reply;
 mod request;
 mod streams;

@@ -167,7 +167,9 @@ fn files_are_read_as_editors_save_them() {
 
 #[test]
 fn a_mistake_in_a_file_names_its_line() {
-    let cases: [(&[u8], &str); 6] = [
+    let cases: [(&[u8], &str); 8] = [
+        ("[log]\nlevel\u{a0}= 'info'".as_bytes(), "U+00A0 in it; type a plain space"),
+        ("log.level = “info”".as_bytes(), "U+201C in it; type a plain quote"),
         (b"[cache]\n\nmemory = 2GiB\n", "line 3: not valid TOML"),
         (b"[cache]\r\nmemroy = 1\r\n", "line 2: unknown setting"),
         (b"\n\n\nlog.level = 'loud'", "line 4: log.level cannot be"),

@@ -112,6 +112,7 @@ fn each_usual_kind_of_key_is_taken_up_live_and_open_connections_go_on() {
     for client in &mut open {
         assert_eq!(client.call(&["DBSIZE"]), Reply::Integer(0));
     }
+    assert_eq!(larder.logs().matches("accepted a new certificate").count(), 1 + open.len());
     // The console is still `localhost` by the built-in CA, as health checks know it.
     Client::connect(larder.console_address(), Client::config(&larder.ca_path())).unwrap();
 }

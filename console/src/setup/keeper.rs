@@ -5,12 +5,13 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::{fs, io, thread};
+use std::{io, thread};
 
 use aws_lc_rs::digest::{Context, SHA256};
 use larder_link::folder::StateFolder;
 use larder_link::settings::{Listen, Settings};
 use larder_link::stored::{self, PRIVATE};
+use larder_link::text;
 use parking_lot::Mutex;
 use rustls::ServerConfig;
 use rustls::client::verify_server_name;
@@ -115,7 +116,7 @@ impl Keeper {
         };
         let (pair, complaint) = match OwnPair::read(certificate, key, now) {
             Ok(pair) => {
-                if *contents(&copy) != pair.pem.as_bytes() {
+                if contents(&copy) != pair.pem {
                     stored::write(&copy, pair.pem.as_bytes(), PRIVATE)?;
                     tracing::info!(file = %certificate.display(), "accepted a new certificate");
                 }
@@ -144,15 +145,15 @@ impl Keeper {
         let ours = [self.folder.gateway_pem(), self.folder.console_pem()];
         let mut hash = Context::new(&SHA256);
         for path in ours.iter().chain(self.own_files.iter().flatten()) {
-            hash.update(&contents(path));
+            hash.update(contents(path).as_bytes());
         }
         hash.finish().as_ref().to_vec()
     }
 }
 
 /// Empty if the file cannot be read. Whoever needs it then finds out why.
-fn contents(path: &Path) -> Zeroizing<Vec<u8>> {
-    fs::read(path).unwrap_or_default().into()
+fn contents(path: &Path) -> Zeroizing<String> {
+    text::read(path).unwrap_or_default().into()
 }
 
 /// The certificates that the console shows.
@@ -190,7 +191,7 @@ mod tests {
         let mut keeper = Keeper::start(&settings, &folder, start).unwrap();
         let in_use = |keeper: &Keeper| {
             let console = keeper.served.built_in.lock().as_ref().unwrap().cert[0].to_vec();
-            [contents(&folder.gateway_pem()).to_vec(), console]
+            [contents(&folder.gateway_pem()).as_bytes().to_vec(), console]
         };
         let ca = contents(&folder.ca_certificate());
         for (days, renewed) in [(1, false), (450, false), (460, true), (461, false), (920, true)] {

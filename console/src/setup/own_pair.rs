@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use ::pem::{EncodeConfig, LineEnding, Pem, encode_config};
 use larder_link::text::{self, TextError};
 use rustls::crypto::aws_lc_rs::default_provider;
 use rustls::pki_types::pem::{self, PemObject};
@@ -114,7 +115,8 @@ impl OwnPair {
         let blocks = chain.iter().map(|certificate| ("CERTIFICATE", certificate.as_ref()));
         let blocks = blocks.chain([(label, key.secret_der())]);
         let mut pem = Zeroizing::new(HEADING.to_owned());
-        pem.extend(blocks.map(|(label, der)| ::pem::encode(&::pem::Pem::new(label, der))));
+        let config = EncodeConfig::new().set_line_ending(LineEnding::LF);
+        pem.extend(blocks.map(|(label, der)| encode_config(&Pem::new(label, der), config)));
         Ok(Self { identity: CertifiedKey::new(chain, signer), pem })
     }
 }

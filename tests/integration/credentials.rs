@@ -245,6 +245,30 @@ fn a_certificate_works_with_every_suite_and_no_resumed_session_outlives_it() {
 }
 
 #[test]
+fn a_certificate_opens_memcache_and_http_too_and_a_full_tenant_says_so_in_each() {
+    let (larder, token) = with_shop();
+    let held = Held::new(&larder, "certificates", json!({}));
+    let ask = |address, request: &str| {
+        let mut client = Client::connect(address, held.config.clone()).unwrap();
+        client.send_raw(request.as_bytes());
+        String::from_utf8(client.receive_until_closed()).unwrap()
+    };
+    let memcache = || ask(larder.memcache_address(), "get k\r\nquit\r\n");
+    let http =
+        || ask(larder.resp_address(), "GET /k HTTP/1.1\r\nHost: h\r\nConnection: close\r\n\r\n");
+    let mut owner = larder.login(&token);
+    assert_eq!(owner.call(&["SET", "k", "value"]), Reply::ok());
+    assert_eq!(memcache(), "VALUE k 0 5\r\nvalue\r\nEND\r\n");
+    assert!(http().ends_with("\r\n\r\nvalue"));
+
+    larder.api().patch(SHOP, json!({ "max_connections": 1 })).success();
+    let resp = held.open(&larder).err().unwrap();
+    for (words, start) in [(resp, "ERR"), (memcache(), "SERVER_ERROR"), (http(), "HTTP/1.1 503")] {
+        assert!(words.starts_with(start) && words.contains("max number of clients"), "{words}");
+    }
+}
+
+#[test]
 fn requests_may_travel_with_the_end_of_the_handshake() {
     let (larder, _) = with_shop();
     let made = larder.api().post(&format!("{SHOP}/certificates"), json!({})).success();

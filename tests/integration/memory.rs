@@ -4,9 +4,12 @@ use std::fs;
 use std::ops::Range;
 
 use larder_link::policies::BACKENDS;
+use nix::libc;
+use seccompiler::SeccompCmpArgLen::Dword;
+use seccompiler::{SeccompCmpOp, SeccompCondition, SeccompRule};
 use serde_json::{Value, json};
 
-use crate::support::{Client, Larder, Reply, Role, encode, wait_until};
+use crate::support::{Client, Larder, Reply, Role, encode, wait_until, with_failing};
 
 const MIB: u64 = 1 << 20;
 
@@ -102,6 +105,22 @@ fn without_eviction_a_full_tenant_refuses_writes_until_its_policy_changes() {
 }
 
 #[test]
+fn a_reserved_share_outlasts_a_neighbour_that_overfills_the_cache() {
+    let larder = Larder::start_with(&["cache.memory=16MiB"]);
+    let mut quiet = tenant_with(&larder, json!({ "name": "quiet", "memory_reserved": "12MiB" }));
+    let mut busy = tenant_with(&larder, json!({ "name": "busy", "memory_reserved": "1MiB" }));
+    store(&mut quiet, 0..10_000);
+    (0..48_000).step_by(4000).for_each(|first| store(&mut busy, first..first + 4000));
+    assert_eq!(count_kept(&mut quiet, 0..10_000), 10_000);
+
+    let api = larder.api();
+    let reserve = |size| api.patch("/api/v1/tenants/busy", json!({ "memory_reserved": size }));
+    assert_eq!([reserve("5MiB").status, reserve("4MiB").status], [409, 200]);
+    let late = api.post("/api/v1/tenants", json!({ "name": "late", "memory_reserved": 1 }));
+    assert!(late.status == 409 && late.body.contains("leave 0 bytes"), "{late:?}");
+}
+
+#[test]
 fn memory_is_taken_as_it_is_used_unless_it_is_prefaulted() {
     let resident = |setting| Larder::start_with(&["cache.memory=128MiB", setting]).resident_bytes();
     assert!(resident("cache.prefault=false") < 64 * MIB);
@@ -121,6 +140,20 @@ fn what_the_host_lacks_is_one_warning_and_the_cache_serves() {
     for lack in ["huge pages of 1 GiB", "huge pages of 2 MiB", "node"] {
         let warnings = log.lines().filter(|line| line.contains("WARN") && line.contains(lack));
         assert_eq!(warnings.count(), 1, "{lack}");
+    }
+}
+
+#[test]
+fn a_kernel_without_transparent_pages_or_prefault_gets_one_warning_for_each() {
+    let unknown = [libc::MADV_HUGEPAGE, libc::MADV_POPULATE_WRITE].map(|advice| {
+        let is_it = SeccompCondition::new(2, Dword, SeccompCmpOp::Eq, advice as u64);
+        SeccompRule::new(vec![is_it.unwrap()]).unwrap()
+    });
+    let start = || Larder::start_with(&["cache.prefault=true"]);
+    let larder = with_failing([(libc::SYS_madvise, unknown.into())], libc::EINVAL, start);
+    store(&mut larder.login(&larder.tenant("shop")), 0..5000);
+    for lack in ["cannot use transparent huge pages", "cannot prefault"] {
+        assert_eq!(larder.logs().matches(lack).count(), 1, "{lack}");
     }
 }
 

@@ -40,6 +40,7 @@ pub async fn create(console: State, _: NoQuery, fields: Fields) -> Result<Respon
         let detail = format!("a server has at most {MAX_TENANTS} tenants; delete one first");
         return Err(Problem::new(StatusCode::CONFLICT, detail));
     }
+    check_pool(&console, &mut change, 0, config.memory_reserved).await?;
     let tenant = change.insert_tenant(&name, config).await?;
     let pending = console.commit(change).await?;
     tracing::info!(tenant = %name, "tenant created");
@@ -74,6 +75,7 @@ pub async fn update(
         );
         return Err(Problem::new(StatusCode::CONFLICT, detail).about("backend"));
     }
+    check_pool(&console, &mut change, old.config.memory_reserved, config.memory_reserved).await?;
     let tenant = Tenant { config, ..old };
     change.update_tenant(&tenant).await?;
     let pending = console.commit(change).await?;
@@ -121,6 +123,23 @@ pub async fn find(transaction: &mut Transaction, name: &str) -> Result<Tenant, P
         let detail = format!("there is no tenant with the name {name:?}");
         Problem::new(StatusCode::NOT_FOUND, detail).about("name")
     })
+}
+
+/// Refuses to raise a reservation beyond what the other tenants' leave of the cache.
+async fn check_pool(
+    console: &State,
+    change: &mut Transaction,
+    old: u64,
+    new: u64,
+) -> Result<(), Problem> {
+    let free = console.cache_memory.saturating_sub(change.memory_reserved().await? - old);
+    if new > old.max(free) {
+        let detail = format!(
+            "memory_reserved: the other tenants' reservations leave {free} bytes of cache.memory"
+        );
+        return Err(Problem::new(StatusCode::CONFLICT, detail).about("memory_reserved"));
+    }
+    Ok(())
 }
 
 fn tenant_name(value: &Value) -> Parsed<TenantName> {

@@ -34,6 +34,12 @@ impl Transaction {
         Ok(query.fetch_one(&mut *self.0).await?)
     }
 
+    /// The sum of every tenant's `memory_reserved`.
+    pub async fn memory_reserved(&mut self) -> Result<u64, Error> {
+        let query = sqlx::query_scalar("SELECT coalesce(sum(memory_reserved), 0) FROM tenants");
+        Ok(query.fetch_one(&mut *self.0).await?)
+    }
+
     pub async fn insert_tenant(
         &mut self,
         name: &TenantName,

@@ -1,10 +1,11 @@
 //! The ways in which the whole suite can be run.
 
+use std::collections::BTreeMap;
 use std::process::{Child, Command};
 use std::{env, thread};
 
 use nix::libc;
-use seccompiler::{BpfProgram, SeccompAction, SeccompFilter};
+use seccompiler::{BpfProgram, SeccompAction, SeccompFilter, SeccompRule};
 
 /// The value of `LARDER_TEST_IO`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,24 +41,31 @@ impl IoMode {
         if self != Self::Seccomp {
             return command.spawn().unwrap();
         }
-        // A filter binds one thread and what it starts, so it gets a thread of its own.
-        thread::scope(|scope| {
-            let filtered = scope.spawn(|| {
-                seccompiler::apply_filter(&deny_io_uring()).unwrap();
-                command.spawn().unwrap()
-            });
-            filtered.join().unwrap()
-        })
+        let calls =
+            [libc::SYS_io_uring_setup, libc::SYS_io_uring_enter, libc::SYS_io_uring_register];
+        with_failing(calls.map(|call| (call, Vec::new())), libc::EPERM, || command.spawn().unwrap())
     }
 }
 
-fn deny_io_uring() -> BpfProgram {
-    let calls = [libc::SYS_io_uring_setup, libc::SYS_io_uring_enter, libc::SYS_io_uring_register];
+/// Runs `action` so that these system calls fail in it, and in the processes that it starts.
+pub fn with_failing<T: Send>(
+    calls: impl Into<BTreeMap<i64, Vec<SeccompRule>>>,
+    errno: i32,
+    action: impl FnOnce() -> T + Send,
+) -> T {
     let filter = SeccompFilter::new(
-        calls.map(|call| (call, Vec::new())).into(),
+        calls.into(),
         SeccompAction::Allow,
-        SeccompAction::Errno(libc::EPERM as u32),
+        SeccompAction::Errno(errno as u32),
         env::consts::ARCH.try_into().unwrap(),
     );
-    filter.unwrap().try_into().unwrap()
+    let filter: BpfProgram = filter.unwrap().try_into().unwrap();
+    // A filter binds one thread and what it starts, so it gets a thread of its own.
+    thread::scope(|scope| {
+        let filtered = scope.spawn(|| {
+            seccompiler::apply_filter(&filter).unwrap();
+            action()
+        });
+        filtered.join().unwrap()
+    })
 }

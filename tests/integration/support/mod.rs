@@ -23,7 +23,7 @@ use std::time::{Duration, Instant};
 
 pub use api::{Api, Response};
 pub use client::Client;
-pub use io_mode::IoMode;
+pub use io_mode::{IoMode, with_failing};
 pub use larder::Larder;
 pub use larder_link::folder::Role;
 pub use port::Port;

@@ -17,7 +17,7 @@ from tempfile import TemporaryDirectory
 from harness import BenchError
 from harness.cpu import describe_machine, server_and_client_cpus
 from harness.larder import build_release, run_larder
-from harness.load import CONNECTIONS, VALUE_BYTES, Case, fill, run_round
+from harness.load import CONNECTIONS, VALUE_BYTES, Case, fill, fill_collections, run_round
 from harness.perf import record_profile
 from harness.process import require
 from harness.redis_server import run_redis
@@ -29,6 +29,8 @@ CASES = {
     "get32": Case("get", depth=32, requests=1_600_000),
     "set": Case("set", depth=1, requests=150_000),
     "set32": Case("set", depth=32, requests=1_600_000),
+    "hget32": Case("hget", depth=32, requests=1_600_000),
+    "zadd32": Case("zadd", depth=32, requests=640_000),
 }
 
 
@@ -62,6 +64,7 @@ def run(options: argparse.Namespace) -> None:
         for server in (larder, redis):
             progress(f"loading {options.keys:,} keys into {server.name}")
             fill(server, options.keys)
+            fill_collections(server, options.keys)
         if options.perf:
             # The dataplane sleeps through Redis's rounds, so those leave no samples.
             dataplane = larder.pid_of("dataplane")

@@ -20,6 +20,14 @@ ROUND_SECONDS = 600
 COUNTER_SECONDS = 10
 # Logins, redis-benchmark's look at the configuration, and our reading of counters.
 OVERHEAD_COMMANDS = 2 * CONNECTIONS
+FIELDS = 10
+# There is one hash, and one member of the sorted set, for this many string keys.
+KEYS_PER_COLLECTED = 10
+# What is sent for the commands that redis-benchmark's own tests do not cover as wanted.
+COLLECTION_COMMANDS = {
+    "hget": ["HGET", "hash:__rand_int__", f"field:{FIELDS // 2}"],
+    "zadd": ["ZADD", "zset", "__rand_int__", "member:__rand_int__"],
+}
 
 
 @dataclass(frozen=True)
@@ -44,6 +52,23 @@ def fill(server: Server, keys: int) -> None:
             raise BenchError(f"{server.name} does not return the values it was given")
 
 
+def fill_collections(server: Server, keys: int) -> None:
+    """Stores each small hash that HGET can ask for, and each member that ZADD can move."""
+    count = _collected(keys)
+    fields = [word for n in range(FIELDS) for word in (b"field:%d" % n, b"%020d" % n)]
+    with connect(server.endpoint) as client:
+        for start in range(0, count, BATCH):
+            numbers = range(start, min(start + BATCH, count))
+            client.pipeline([(b"HSET", b"hash:%012d" % n, *fields) for n in numbers])
+            client.pipeline([(b"ZADD", b"zset", b"%d" % n, b"member:%012d" % n) for n in numbers])
+        if (stored := int(client.call(b"ZCARD", b"zset") or 0)) != count:
+            raise BenchError(f"{server.name} holds {stored} of {count} members")
+
+
+def _collected(keys: int) -> int:
+    return max(1, keys // KEYS_PER_COLLECTED)
+
+
 def _key(number: int) -> bytes:
     return b"key:%012d" % number
 
@@ -54,20 +79,21 @@ def _value(number: int) -> bytes:
 
 def run_round(server: Server, case: Case, keys: int, client_cpu: int) -> Round:
     endpoint = server.endpoint
+    words = COLLECTION_COMMANDS.get(case.command)
     options = {
         "-h": HOST,
         "-p": endpoint.port,
         "--cacert": endpoint.ca_file,
         "-a": endpoint.password,
         "-c": CONNECTIONS,
-        "-t": case.command,
         "-P": case.depth,
         "-n": case.requests,
-        "-r": keys,
+        "-r": _collected(keys) if words else keys,
         "-d": VALUE_BYTES,
     }
     command = ["redis-benchmark", "--tls", "--csv"]
     command += [str(word) for option in options.items() for word in option]
+    command += words or ["-t", case.command]
 
     before = server.counters()
     meter, start = CpuMeter(server.child.process.pid), time.monotonic()
@@ -91,7 +117,7 @@ def run_round(server: Server, case: Case, keys: int, client_cpu: int) -> Round:
 
 def _check_served(server: Server, case: Case, before: Counters) -> None:
     """The server's own counters must agree with the client, and show no miss."""
-    hits = case.requests if case.command == "get" else 0
+    hits = case.requests if case.command in ("get", "hget") else 0
     most = case.requests + CONNECTIONS * case.depth + OVERHEAD_COMMANDS
     deadline = time.monotonic() + COUNTER_SECONDS
     while True:

@@ -149,3 +149,24 @@ fn a_slow_reader_gets_one_instant_holds_up_nobody_and_is_charged_for() {
     drop(quitter);
     wait_until("the refund", || used(&larder) < MIB);
 }
+
+/// The reader cannot go on while the gate is closed, so a writer must not wait for it there.
+#[test]
+fn a_write_that_needs_a_slow_readers_memory_does_not_shut_that_reader_out() {
+    let (larder, mut client) = shop("64MiB", "s3fifo");
+    let mut reader = larder.login(&larder.token("shop"));
+    let pairs = (0..3000).flat_map(|number| [name(number, 4), name(number, 10_000)]);
+    let mset: Vec<_> = ["MSET".into()].into_iter().chain(pairs).collect();
+    for (round, write) in [LIST.adding("other", 0..3000, 10_000), mset].iter().enumerate() {
+        client.call(&["FLUSHALL"]);
+        LIST.fill(&mut client, 4000, 10_000);
+        reader.send_raw(&encode(&words("LRANGE list 0 -1")));
+        wait_until("the read to begin", || larder.stat("shop", "hits") > round as u64);
+        let evictions = larder.stat("shop", "evictions");
+        client.send_raw(&encode(write));
+        wait_until("the list to be evicted", || larder.stat("shop", "evictions") > evictions);
+
+        assert_eq!(reader.receive().elements().len(), 4000);
+        assert!([Reply::Integer(3000), Reply::ok()].contains(&client.receive()), "{}", write[0]);
+    }
+}

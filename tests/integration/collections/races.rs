@@ -69,17 +69,15 @@ fn what_is_added_to_a_vanishing_key_is_taken_exactly_once() {
 }
 
 #[test]
-fn a_pop_and_a_deletion_never_both_take_the_last_element() {
+fn a_removal_and_a_deletion_never_both_take_the_last_member() {
     let track = Track::new();
-    let tallies = track.race(|client, racer| {
-        let taker = if racer < RACERS / 2 { "DEL k" } else { "LPOP k" };
-        let rounds = repeat(client, &["RPUSH k x", taker], 4000);
-        let count = |at: usize, reply| rounds.iter().filter(|round| round[at] == reply).count();
-        (count(0, Reply::Integer(1)), count(1, Reply::Integer(1)))
+    let rounds = track.race(|client, _| {
+        repeat(client, &["SADD k x", "SREM k x", "SADD k x", "DEL k"], 4000).concat()
     });
-    // Each deletion ends a list, and each list starts with a push that makes its length 1.
-    let (made, deleted) = tallies.iter().fold((0, 0), |sum, it| (sum.0 + it.0, sum.1 + it.1));
-    assert!(deleted > 0 && deleted <= made, "{deleted} of {made} lists were deleted");
+    let replies: Vec<_> = rounds.concat().iter().map(Reply::integer).collect();
+    let [added, taken] = [0, 1].map(|first| replies[first..].iter().step_by(2).sum::<i64>());
+    assert!(added > 0);
+    assert_eq!(added, taken);
 }
 
 #[test]

@@ -110,8 +110,10 @@ impl Access<'_> {
         if (state.evicts() || is_neutral || is_covered) && try_charge(Margin::Tight).is_ok() {
             return Ok(true);
         }
-        // What an evicting tenant cannot evict is in flight or held by readers, and will be back.
-        let is_final = step == Step::Stuck && (!state.evicts() || shortage == Shortage::Pool);
+        // What an evicting tenant cannot evict is in flight or held by readers, and will be back;
+        // but not while the writer's own gate shuts them out.
+        let may_come_back = state.evicts() && shortage == Shortage::Tenant && !self.keeps_time;
+        let is_final = step == Step::Stuck && !may_come_back;
         Err(if is_final { WriteError::Full } else { WriteError::Busy })
     }
 }

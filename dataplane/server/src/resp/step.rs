@@ -132,6 +132,19 @@ impl Call<'_> {
         if self.cache.is_alone() { Ok(()) } else { Err(Halt::Gate) }
     }
 
+    /// The same, with room for `bytes`. That is waited for first, since it may be held by a slow
+    /// reader who cannot go on while the gate is closed.
+    pub fn exclusive_with_room(&mut self, bytes: u64) -> Outcome {
+        if bytes == 0 {
+            return self.exclusive();
+        }
+        if self.state.gate.is_none() {
+            self.cache.make_room(bytes)?;
+        }
+        self.exclusive()?;
+        Ok(self.cache.make_room(bytes)?)
+    }
+
     /// Whether a command that runs this one holds the gate, so that a reply cannot wait for its
     /// client.
     #[inline]

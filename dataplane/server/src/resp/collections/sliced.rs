@@ -30,13 +30,10 @@ pub fn edit_in_slices<K: Kind, R: 'static>(
 ) -> Outcome {
     let (mut begun, mut result) = (None, None);
     call.in_slices(move |call| {
-        call.exclusive()?;
         let edit = match &mut begun {
             Some(edit) => edit,
             None => {
-                if room > 0 {
-                    call.cache.make_room(room)?;
-                }
+                call.exclusive_with_room(room)?;
                 begun.insert(SlicedEdit::new(match View::<K>::touch(call, 1)?.source {
                     Source::Stored(locked) => Target::Old(locked.object.clone()),
                     Source::Unstored(empty) => Target::New(Builder::new(empty)),

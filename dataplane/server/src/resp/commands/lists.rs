@@ -136,7 +136,10 @@ fn ltrim(call: &mut Call) -> Outcome {
             let kept = span(start, stop, list.len());
             [kept.end..list.len(), 0..kept.start]
         });
-        list.remove_ranks(call, outside)
+        list.remove_ranks(call, outside)?;
+        // To `WATCH` it is a change even if it removes nothing, as in Redis.
+        list.change();
+        Ok(())
     };
     edit(call, 0, job, |call, ()| call.ok())
 }
@@ -152,8 +155,7 @@ fn lmove(call: &mut Call) -> Outcome {
 
 /// Adds before it removes, since only adding can fail. So a list that is rotated keeps its TTL too.
 fn move_element(call: &mut Call, from: End, to: End) -> Outcome {
-    call.exclusive()?;
-    call.cache.make_room(growth(MOVED_LEN))?;
+    call.exclusive_with_room(growth(MOVED_LEN))?;
     let element = match View::<List>::touch(call, 1)? {
         source if source.is_empty() => return call.null(),
         source => source.records().get(from.rank(0, source.len())).name.to_shared(),

@@ -68,18 +68,23 @@ fn set_all(call: &mut Call, only_if_free: bool) -> Outcome {
         return Err(Error::Arity(call.spec.name).into());
     }
     let mut unmeasured = call.spec.keys.positions(call.args.len());
+    let mut unchecked = unmeasured.clone();
     let (mut size, mut taken) = (0, false);
     call.in_slices(move |call| {
-        call.exclusive()?;
         call.each_key(&mut unmeasured, |call, position| {
-            taken = taken || (only_if_free && call.cache.peek(&call.key(position)).is_some());
             size += item_size(call.args.at(position).len(), call.args.at(position + 1).len());
             Ok(())
         })?;
+        call.exclusive_with_room(size)?;
+        if only_if_free {
+            call.each_key(&mut unchecked, |call, position| {
+                taken = taken || call.cache.peek(&call.key(position)).is_some();
+                Ok(())
+            })?;
+        }
         if taken {
             return call.integer(0);
         }
-        call.cache.make_room(size)?;
 
         let mut unwritten = call.spec.keys.positions(call.args.len());
         let mut staging = Staging::default();

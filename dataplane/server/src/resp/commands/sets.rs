@@ -90,9 +90,8 @@ fn srandmember(call: &mut Call) -> Outcome {
 
 /// Adds before it removes, since only adding can fail.
 fn smove(call: &mut Call) -> Outcome {
-    call.exclusive()?;
     let member = call.args.at(3);
-    call.cache.make_room(growth(member.len().min(MAX_NAME_LEN)))?;
+    call.exclusive_with_room(growth(member.len().min(MAX_NAME_LEN)))?;
     let is_member = match View::<Set>::touch(call, 1)? {
         source if source.is_empty() => return call.integer(0),
         source => source.find(member).is_some(),

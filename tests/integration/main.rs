@@ -7,6 +7,7 @@
 mod support;
 
 mod admission;
+mod atomicity;
 mod certificates;
 mod cli;
 mod clients;
@@ -26,7 +27,9 @@ mod memory;
 mod plain;
 mod quotas;
 mod restarts;
+mod scripts;
 mod settings_docs;
 mod shutdown;
 mod startup;
 mod tls;
+mod transactions;

@@ -119,6 +119,16 @@ impl Replies<'_> {
         }
     }
 
+    /// The bytes that were written after `mark`, without the blobs that were not copied.
+    pub fn gathered_since(&mut self, mark: Mark) -> usize {
+        let recent = self.spool.parts.range(mark.parts.saturating_sub(1)..);
+        let spooled = recent.map(|part| match part {
+            Part::Bytes(bytes) => bytes.len(),
+            Part::Blob(..) => 0,
+        });
+        spooled.sum::<usize>() - mark.tail + self.output.buffer().len() - mark.output
+    }
+
     /// Forgets all that was written after `mark`.
     pub fn take_back(&mut self, mark: Mark) {
         self.output.buffer().truncate(mark.output);

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 
 use larder_engine::internal as engine;
 use larder_link::control::TenantStats;
@@ -16,6 +16,7 @@ use crate::clients::Clients;
 use crate::messages::Broker;
 use crate::monitor::Monitor;
 use crate::refusal::Refusal;
+use crate::resp::Scripts;
 
 pub struct Tenant {
     pub id: TenantId,
@@ -24,6 +25,9 @@ pub struct Tenant {
     pub clients: Clients,
     pub broker: Arc<Broker>,
     pub monitor: Monitor,
+    pub scripts: Arc<Scripts>,
+    /// The bytes that its connections hold for transactions.
+    pub transaction_bytes: Arc<AtomicUsize>,
     /// Replaced at every change, and only then. Its tokens are sorted.
     desired: RwLock<Arc<DataplaneTenant>>,
     deleted: AtomicBool,
@@ -80,6 +84,8 @@ impl Tenant {
             broker: Arc::default(),
             monitor: Monitor::default(),
             clients: Clients::new(desired.max_connections),
+            scripts: Arc::default(),
+            transaction_bytes: Arc::default(),
             default_ttl_millis: AtomicU64::new(default_ttl_millis(&desired)),
             desired: RwLock::new(Arc::new(desired)),
             deleted: AtomicBool::new(false),

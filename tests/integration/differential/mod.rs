@@ -15,10 +15,12 @@ mod keys;
 mod large;
 mod lists;
 mod messages;
+mod scripts;
 mod sets;
 mod sorted_sets;
 mod strings;
 mod tenant;
+mod transactions;
 
 use std::{env, thread};
 

@@ -27,6 +27,7 @@ pub enum Reply {
     Set(Vec<Reply>),
     Push(Vec<Reply>),
     Double(f64),
+    BigNumber(String),
     Boolean(bool),
     /// With its prefix, such as `txt:`.
     Verbatim(Bytes),
@@ -105,6 +106,7 @@ impl Reply {
             ("-", _) => Self::Error(rest.into()),
             (":", _) => Self::Integer(rest.parse().unwrap()),
             (",", _) => Self::Double(rest.parse().unwrap()),
+            ("(", _) => Self::BigNumber(rest.into()),
             ("#", "t" | "f") => Self::Boolean(rest == "t"),
             ("$", _) => Self::Bulk(read_bytes(input, length())?),
             ("=", _) => Self::Verbatim(read_bytes(input, length())?),

@@ -163,6 +163,13 @@ settings! {
         /// The most connections of all tenants together. `auto` is as many as the limit on open
         /// files allows.
         max_connections: Option<usize> = "auto", or_auto(count(1, 1 << 30)), Full;
+        /// What one tenant's connections may hold in queued commands and watched keys, up to 2GiB.
+        transaction_memory: usize = "128MiB", size(KIB, 2 * GIB), Full;
+        /// How long a script may run. Its tenant's other clients wait meanwhile, so keep this
+        /// below `limits.stall_timeout`.
+        script_time: Duration = "5s", period, Full;
+        /// The memory of a running script, from 2MiB to 1GiB. A tenant runs one at a time.
+        script_memory: usize = "64MiB", size(2 * MIB, GIB), Full;
     }
     log: Log {
         /// `text`, or `json` for one object a line.

@@ -71,6 +71,49 @@ impl ArgTable {
     }
 }
 
+/// Arguments that own their bytes, which must stay under 4 GiB in all.
+#[derive(Default)]
+pub struct ArgList {
+    bytes: Vec<u8>,
+    spans: Vec<Span>,
+}
+
+impl ArgList {
+    #[inline]
+    pub fn push(&mut self, arg: &[u8]) {
+        let start = self.bytes.len() as u32;
+        self.bytes.extend_from_slice(arg);
+        self.spans.push(Span { start, end: self.bytes.len() as u32 });
+    }
+
+    /// Makes the last argument longer.
+    pub fn extend_last(&mut self, more: &[u8]) {
+        if let Some(last) = self.spans.last_mut() {
+            self.bytes.extend_from_slice(more);
+            last.end = self.bytes.len() as u32;
+        }
+    }
+
+    #[inline]
+    pub fn clear(&mut self) {
+        self.bytes.clear();
+        self.bytes.shrink_to(RETAINED);
+        self.spans.clear();
+        self.spans.shrink_to(RETAINED);
+    }
+
+    /// The bytes that the arguments and their places take.
+    #[inline]
+    pub fn size(&self) -> usize {
+        self.bytes.len() + size_of_val(&self.spans[..])
+    }
+
+    #[inline]
+    pub fn args(&self) -> Args<'_> {
+        Args { bytes: &self.bytes, spans: &self.spans }
+    }
+}
+
 /// A borrowed list of arguments, as cheap to copy as two slices.
 #[derive(Clone, Copy, Default)]
 pub struct Args<'a> {
@@ -107,6 +150,12 @@ impl<'a> Args<'a> {
     #[inline]
     pub fn skip(&self, count: usize) -> Self {
         Self { bytes: self.bytes, spans: self.spans.get(count..).unwrap_or_default() }
+    }
+
+    /// The first `count` arguments, or all if there are fewer.
+    #[inline]
+    pub fn take(&self, count: usize) -> Self {
+        Self { bytes: self.bytes, spans: self.spans.get(..count).unwrap_or(self.spans) }
     }
 
     #[inline]

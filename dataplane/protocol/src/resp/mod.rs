@@ -8,7 +8,7 @@ mod number;
 mod reply;
 mod request;
 
-pub use args::{ArgTable, Args, Command};
+pub use args::{ArgList, ArgTable, Args, Command};
 pub use limits::{Limits, MAX_INLINE_LEN, ParseError};
 pub use number::{DoubleText, parse_integer};
 pub use reply::{Reply, Version};

@@ -32,15 +32,21 @@ pub struct DoubleText {
 
 impl DoubleText {
     pub fn new(value: f64) -> Self {
+        Self::with_digits(value, 17)
+    }
+
+    /// With another precision, from 1 to 17.
+    pub fn with_digits(value: f64, digits: u8) -> Self {
+        let digits = digits.clamp(1, 17);
         let mut text = Self::default();
         if value.is_nan() {
             text.push(b"nan");
         } else if value.is_infinite() {
             text.push(if value > 0.0 { b"inf" } else { b"-inf" });
-        } else if value.abs() < 1e17 && (value as i64 as f64).to_bits() == value.to_bits() {
+        } else if is_whole(value, digits) {
             text.push(itoa::Buffer::new().format(value as i64).as_bytes());
         } else {
-            text.push_finite(value);
+            text.push_finite(value, digits.into());
         }
         text
     }
@@ -49,13 +55,13 @@ impl DoubleText {
         &self.bytes[..self.len]
     }
 
-    fn push_finite(&mut self, value: f64) {
-        self.print(format_args!("{value:.16e}"));
-        let mantissa_len = usize::from(value.is_sign_negative()) + 18;
+    fn push_finite(&mut self, value: f64, digits: i64) {
+        self.print(format_args!("{value:.*e}", digits as usize - 1));
+        let mantissa_len = self.as_bytes().iter().take_while(|byte| **byte != b'e').count();
         let exponent = parse_integer(&self.as_bytes()[mantissa_len + 1..]).unwrap_or(0);
-        if (-4..17).contains(&exponent) {
+        if (-4..digits).contains(&exponent) {
             self.len = 0;
-            self.print(format_args!("{value:.*}", (16 - exponent) as usize));
+            self.print(format_args!("{value:.*}", (digits - 1 - exponent) as usize));
             self.trim_fraction();
         } else {
             self.len = mantissa_len;
@@ -89,4 +95,10 @@ impl DoubleText {
         self.bytes[self.len..][..part.len()].copy_from_slice(part);
         self.len += part.len();
     }
+}
+
+/// Whether `value` prints as an integer of at most so many digits. Negative zero does not.
+fn is_whole(value: f64, digits: u8) -> bool {
+    let whole = value as i64;
+    (whole as f64).to_bits() == value.to_bits() && whole.unsigned_abs() < 10u64.pow(digits.into())
 }

@@ -1,11 +1,17 @@
 //! The checks that the table makes for every handler.
 
 use super::table::{Effect, Handler};
-use super::{Call, Error, Halt};
+use super::{Call, Error, Halt, transaction};
 
 /// The command's handler, if this connection may run it with arguments of these sizes.
 #[inline]
-pub fn check(call: &Call) -> Result<Handler, Halt> {
+pub fn check(call: &mut Call) -> Result<Handler, Halt> {
+    let verdict = permit(call);
+    if call.state.transaction.is_open() { transaction::divert(call, verdict) } else { verdict }
+}
+
+#[inline]
+fn permit(call: &Call) -> Result<Handler, Halt> {
     let spec = call.spec;
     if call.state.logged_out && !spec.before_login {
         return Err(Error::LoggedOut.into());

@@ -61,6 +61,28 @@ pub enum Error {
     #[error("ERR too many subscriptions: those of one tenant may take {0} bytes")]
     TooManySubscriptions(usize),
 
+    #[error("EXECABORT Transaction discarded because of previous errors.")]
+    Spoiled,
+    #[error(
+        "EXECABORT Transaction discarded because of: wrong number of arguments for 'exec' command"
+    )]
+    ExecArity,
+    #[error(
+        "ERR the tenant's queued commands and watched keys would pass {0} bytes \
+         (limits.transaction_memory)"
+    )]
+    TransactionTooLarge(usize),
+    #[error("NOSCRIPT No matching script. Please use EVAL.")]
+    NoScript,
+    #[error("NOTBUSY No scripts in execution right now.")]
+    NotBusy,
+    #[error("ERR {0}")]
+    Compile(#[source] Box<larder_script::CompileError>),
+    #[error("ERR the script is too long: {len} bytes, and the limit is {limit}")]
+    ScriptTooLong { len: usize, limit: usize },
+    #[error("ERR the script was stopped after {0:?} (limits.script_time); what it wrote stays")]
+    ScriptTimeout(std::time::Duration),
+
     #[error("ERR key is too long: {len} bytes, and limits.max_key is {limit}")]
     KeyTooLong { len: usize, limit: usize },
     #[error(
@@ -87,6 +109,7 @@ impl Error {
             Self::LoggedOut | Self::HelloLoggedOut | Self::ReadOnly(_) => Blame::Denied,
             Self::LoginRefused(error) => Blame::of_refusal(error),
             Self::Full | Self::TooLarge(_) => Blame::Quota,
+            Self::TransactionTooLarge(_) | Self::ScriptTimeout(_) => Blame::Quota,
             _ => Blame::Client,
         }
     }

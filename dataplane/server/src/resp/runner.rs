@@ -1,6 +1,5 @@
 //! Runs commands for one turn, inside the engine.
 
-use std::fmt::Display;
 use std::time::Instant;
 
 use larder_engine::internal::{Access, Db, Key, WriteError};
@@ -11,7 +10,7 @@ use super::replies::{Replies, Spool};
 use super::state::{ReplyMode, State};
 use super::step::{Chore, Progress};
 use super::table::{Effect, Spec};
-use super::{Call, Halt, Outcome};
+use super::{Call, Error, Halt, Outcome};
 use crate::budget::{Budget, Work};
 use crate::output::Output;
 use crate::session::Stop;
@@ -76,9 +75,10 @@ impl Runner<'_> {
 
     /// Answers a request that reaches no handler.
     #[cold]
-    pub fn refuse(&mut self, error: impl Display) {
+    pub fn refuse(&mut self, error: Error) {
         self.caller.tenant.count_error(Blame::Client);
-        let state = &self.conversation.state;
+        let state = &mut self.conversation.state;
+        let error = state.transaction.refuse(error);
         if state.reply_mode == ReplyMode::On {
             Reply::new(self.output.buffer(), state.version).error(error);
         }

@@ -4,6 +4,7 @@ use larder_engine::internal::{Db, Exclusive};
 use larder_protocol::resp::Version;
 
 use super::pushes::Listener;
+use super::transaction::Transaction;
 use crate::clients::Activity;
 
 #[derive(Default)]
@@ -20,6 +21,7 @@ pub struct State {
     /// The tenant's gate, while a command of this connection has it closed.
     pub gate: Option<Exclusive>,
     pub listener: Option<Box<Listener>>,
+    pub transaction: Transaction,
     /// The number of the latest command's row.
     pub latest: u16,
 }

@@ -11,7 +11,10 @@
 //! command finds the gate closed already, and leaves it so.
 
 use larder_engine::internal::{Db, WriteError};
+use larder_protocol::resp::Args;
 
+use super::replies::Replies;
+use super::table::Spec;
 use super::{Call, Error, admit};
 use crate::budget::Work;
 use crate::session::Login;
@@ -82,6 +85,28 @@ impl Call<'_> {
         }
         self.open_gate();
         Ok(())
+    }
+
+    /// The call for one step of a command that this one runs.
+    #[inline]
+    pub fn inner<'i>(
+        &'i mut self,
+        spec: &'static Spec,
+        args: Args<'i>,
+        progress: &'i mut Progress,
+    ) -> Call<'i> {
+        Call {
+            spec,
+            args,
+            hashed: None,
+            cache: self.cache,
+            caller: self.caller,
+            state: self.state,
+            progress,
+            replies: Replies { output: self.replies.output, spool: self.replies.spool },
+            budget: self.budget,
+            buffer: self.buffer,
+        }
     }
 
     /// Runs `task` now, and again after each suspension, until it ends. It is moved to the heap

@@ -5,6 +5,7 @@ use larder_protocol::glob;
 use super::describe;
 use super::help::help;
 use crate::resp::parse::Keyword;
+use crate::resp::scripting::key_positions;
 use crate::resp::table::{self, Family, Group, Keys, Spec};
 use crate::resp::{Call, Error, Outcome};
 
@@ -97,13 +98,16 @@ fn getkeys(call: &mut Call, with_flags: bool) -> Outcome {
     let args = call.args.skip(2);
     let spec = table::find(args.at(0)).ok_or(Error::Invalid("Invalid command specified"))?;
     let spec = args.get(1).and_then(|name| spec.subcommand(name)).unwrap_or(spec);
-    if spec.keys == Keys::NONE {
+    if spec.keys == Keys::NONE && !spec.counts_keys {
         return Err(Error::Invalid("The command has no key arguments").into());
     }
     if !spec.takes(args.len()) {
         return Err(Error::Invalid("Invalid number of arguments specified for command").into());
     }
-    let positions = spec.keys.positions(args.len());
+    let positions = match spec.counts_keys {
+        true => key_positions(args).unwrap_or_default().step_by(1),
+        false => spec.keys.positions(args.len()),
+    };
     let mut reply = call.reply();
     reply.array(positions.len());
     for position in positions {

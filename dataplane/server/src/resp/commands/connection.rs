@@ -18,6 +18,7 @@ pub const FAMILY: Family = Family {
             .fast()
             .before_login()
             .while_subscribed()
+            .never_queued()
             .doc("", "Closes the connection."),
     ],
 };

@@ -2,7 +2,7 @@
 
 use larder_protocol::resp::Reply;
 
-use crate::resp::table::{Effect, Group, Keys, Spec};
+use crate::resp::table::{Effect, Group, InMulti, Keys, Spec};
 
 pub fn info(reply: &mut Reply<'_>, group: Group, spec: &Spec) {
     reply.array(10);
@@ -68,6 +68,8 @@ fn flags(spec: &Spec) -> Vec<&'static str> {
         ("noscript", spec.no_script),
         ("fast", spec.fast),
         ("no_auth", spec.before_login),
+        ("no_multi", spec.in_multi == InMulti::Refused),
+        ("movablekeys", spec.counts_keys),
     ];
     flags.into_iter().filter_map(|(name, set)| set.then_some(name)).collect()
 }

@@ -96,6 +96,9 @@ fn clients(caller: &Caller<'_>, report: &mut Report) {
 fn memory(caller: &Caller<'_>, report: &mut Report) {
     let desired = caller.tenant.desired();
     report.size("used_memory", caller.tenant.cache.stats().memory_bytes);
+    let (scripts, script_bytes) = caller.tenant.scripts.cache.usage();
+    report.size("used_memory_scripts", script_bytes as u64);
+    report.field("number_of_cached_scripts", scripts);
     report.size("maxmemory", caller.memory_limit());
     report.field("maxmemory_policy", redis_policy(&desired.policy));
     report.field("larder_backend", &desired.backend);

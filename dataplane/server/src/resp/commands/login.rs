@@ -19,8 +19,9 @@ pub const FAMILY: Family = Family {
         Spec::new("auth", -2, auth)
             .fast()
             .before_login()
+            .no_multi()
             .doc("[user] token", "Logs in with a token."),
-        Spec::new("hello", -1, hello).fast().before_login().doc(
+        Spec::new("hello", -1, hello).fast().before_login().no_multi().doc(
             "[2|3] [AUTH user token] [SETNAME name]",
             "Chooses the protocol's version, may log in, and describes the server.",
         ),
@@ -28,6 +29,7 @@ pub const FAMILY: Family = Family {
             .fast()
             .before_login()
             .while_subscribed()
+            .never_queued()
             .doc("", "Logs out, and makes the connection as it was when new."),
     ],
 };
@@ -78,6 +80,7 @@ fn reset(call: &mut Call) -> Outcome {
     call.state.reply_mode = ReplyMode::On;
     call.state.listener = None;
     call.state.logged_out = call.caller.grant.token.is_some();
+    call.state.transaction.end();
     call.caller.client.labels().name = Box::default();
     call.reply().simple("RESET");
     Ok(())
@@ -98,6 +101,7 @@ fn log_in(call: &mut Call, Credentials { user, secret }: Credentials<'_>) -> Out
     };
     let Err(refusal) = answer else {
         call.state.logged_out = false;
+        call.state.transaction.follow_login(call.caller.tenant);
         return Ok(());
     };
     // What is pipelined behind the login was not meant for `listen.plain_tenant`.

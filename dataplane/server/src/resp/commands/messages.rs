@@ -16,18 +16,22 @@ pub const FAMILY: Family = Family {
         ),
         Spec::new("subscribe", -2, |call| subscribe(call, Kind::Channel))
             .no_script()
+            .no_multi()
             .while_subscribed()
             .doc("channel [channel ...]", "Listens to channels."),
         Spec::new("psubscribe", -2, |call| subscribe(call, Kind::Pattern))
             .no_script()
+            .no_multi()
             .while_subscribed()
             .doc("pattern [pattern ...]", "Listens to the channels that match patterns."),
         Spec::new("unsubscribe", -1, |call| unsubscribe(call, Kind::Channel))
             .no_script()
+            .no_multi()
             .while_subscribed()
             .doc("[channel ...]", "Stops listening to these channels, or to all."),
         Spec::new("punsubscribe", -1, |call| unsubscribe(call, Kind::Pattern))
             .no_script()
+            .no_multi()
             .while_subscribed()
             .doc("[pattern ...]", "Stops listening to these patterns, or to all."),
     ],

@@ -23,6 +23,7 @@ mod members;
 mod memory;
 mod messages;
 mod scan;
+mod scripts;
 mod server;
 mod set_algebra;
 mod sets;
@@ -31,6 +32,7 @@ mod sorted_ranges;
 mod sorted_sets;
 mod strings;
 mod substrings;
+mod transactions;
 
 use super::table::Family;
 
@@ -63,6 +65,8 @@ pub const FAMILIES: &[Family] = &[
     set_algebra::FAMILY,
     sorted_sets::FAMILY,
     sorted_ranges::FAMILY,
+    transactions::FAMILY,
+    scripts::FAMILY,
 ];
 
 /// The version of Redis whose commands these are. Clients choose what to send by it.

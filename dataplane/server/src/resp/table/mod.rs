@@ -9,7 +9,7 @@ use larder_protocol::resp::Args;
 use super::Error;
 use super::commands::FAMILIES;
 use super::error::quote;
-pub use spec::{Effect, Handler, Keys, Spec};
+pub use spec::{Effect, Handler, InMulti, Keys, Spec};
 
 /// The commands of one file.
 pub struct Family {
@@ -31,6 +31,8 @@ impl Group {
     pub const SERVER: Self = Self { name: "server", category: None };
     pub const PUBSUB: Self = Self { name: "pubsub", category: Some("@pubsub") };
     pub const STRING: Self = Self { name: "string", category: Some("@string") };
+    pub const TRANSACTIONS: Self = Self { name: "transactions", category: Some("@transaction") };
+    pub const SCRIPTING: Self = Self { name: "scripting", category: Some("@scripting") };
     pub const KEYS: Self = Self { name: "generic", category: Some("@keyspace") };
     pub const HASH: Self = Self { name: "hash", category: Some("@hash") };
     pub const LIST: Self = Self { name: "list", category: Some("@list") };

@@ -16,11 +16,14 @@ pub struct Spec {
     /// The number of arguments, the name included. A negative one means at least that many.
     pub arity: i8,
     pub keys: Keys,
+    /// Its second argument says how many of those after it are keys.
+    pub counts_keys: bool,
     pub effect: Effect,
     pub fast: bool,
     pub no_script: bool,
     pub before_login: bool,
     pub while_subscribed: bool,
+    pub in_multi: InMulti,
     /// What follows the name, as people write it.
     pub syntax: &'static str,
     pub summary: &'static str,
@@ -42,6 +45,14 @@ pub enum Effect {
     Publish,
     /// Acts on other connections, or on what the tenant records.
     Admin,
+}
+
+/// What becomes of a command that is sent after `MULTI`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum InMulti {
+    Queued,
+    RunsAtOnce,
+    Refused,
 }
 
 /// Which arguments are keys.
@@ -69,11 +80,13 @@ impl Spec {
             number: number(name.as_bytes()),
             arity: -2,
             keys: Keys::NONE,
+            counts_keys: false,
             effect: Effect::None,
             fast: false,
             no_script: false,
             before_login: false,
             while_subscribed: false,
+            in_multi: InMulti::Queued,
             syntax: "",
             summary: "",
             handler: None,
@@ -123,6 +136,21 @@ impl Spec {
     /// Allowed on a RESP2 connection that has subscriptions.
     pub const fn while_subscribed(self) -> Self {
         Self { while_subscribed: true, ..self }
+    }
+
+    /// Takes a script and the number of its keys, and cannot be called from one.
+    pub const fn runs_script(self) -> Self {
+        Self { counts_keys: true, ..self.no_script() }
+    }
+
+    /// Cannot be part of a transaction.
+    pub const fn no_multi(self) -> Self {
+        Self { in_multi: InMulti::Refused, ..self }
+    }
+
+    /// Steers or ends a transaction.
+    pub const fn never_queued(self) -> Self {
+        Self { in_multi: InMulti::RunsAtOnce, ..self }
     }
 
     pub const fn doc(self, syntax: &'static str, summary: &'static str) -> Self {

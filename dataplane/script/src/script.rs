@@ -1,0 +1,150 @@
+//! A compiled script, and the digest that names it.
+
+use std::fmt;
+
+use mlua::chunk::Compiler;
+use sha1::{Digest as _, Sha1};
+
+use crate::bytecode;
+
+/// What error messages call a script.
+pub(crate) const CHUNK_NAME: &str = "user_script";
+
+/// Nothing here changes, so all workers share it.
+pub struct Script {
+    pub digest: Digest,
+    /// Its first line has the flag `no-writes`.
+    pub read_only: bool,
+    /// It has a first line for flags, without that one.
+    pub declares_writes: bool,
+    pub(crate) bytecode: Box<[u8]>,
+}
+
+/// Why a text is no script, in the words of the error reply.
+#[derive(Debug, thiserror::Error)]
+pub enum CompileError {
+    #[error("Error compiling script (new function): {CHUNK_NAME}:{0}")]
+    Syntax(String),
+    #[error("Error compiling script (new function): it needs a part of Luau that is not offered")]
+    Unsupported,
+    #[error("Invalid script shebang")]
+    Shebang,
+    #[error("Unexpected engine in script shebang: {0:.128}")]
+    Engine(String),
+    #[error("Unknown lua shebang option: {0:.128}")]
+    Option(String),
+    #[error("Unexpected flag in script shebang: {0:.128}")]
+    Flag(String),
+}
+
+impl Script {
+    /// The longest source.
+    pub const MAX_LEN: usize = 1 << 20;
+
+    /// The stack that [`compile`](Self::compile) needs for the deepest nesting that it accepts.
+    pub const COMPILER_STACK: usize = 32 << 20;
+
+    /// This cannot be paused, so it is no work for a worker.
+    pub fn compile(source: &[u8]) -> Result<Self, CompileError> {
+        let (read_only, body) = split_shebang(source)?;
+        let bytecode = compiler().compile(body).map_err(|error| match error {
+            mlua::Error::SyntaxError { message, .. } => message,
+            other => other.to_string(),
+        });
+        let bytecode = bytecode.map_err(|text| CompileError::Syntax(format!("{text:.256}")))?;
+        let bytecode = bytecode::add_ticks(&bytecode).ok_or(CompileError::Unsupported)?;
+        let declares_writes = !read_only && body.len() < source.len();
+        Ok(Self {
+            digest: Digest::of(source),
+            read_only,
+            declares_writes,
+            bytecode: bytecode.into(),
+        })
+    }
+
+    /// About the memory that it takes.
+    pub fn size(&self) -> usize {
+        self.bytecode.len() + 256
+    }
+}
+
+pub(crate) fn compiler() -> Compiler {
+    Compiler::new()
+        .set_mutable_globals(["KEYS", "ARGV"])
+        // The compiler would go straight to Luau's own functions, without a tick. The sandbox has
+        // replaced the first two, and the others may be slow.
+        .set_disabled_builtins(["tostring", "unpack", "table.unpack", "tonumber", "string.sub"])
+}
+
+/// Whether the first line forbids writes, and the rest. That keeps its line numbers.
+fn split_shebang(source: &[u8]) -> Result<(bool, &[u8]), CompileError> {
+    if !source.starts_with(b"#!") {
+        return Ok((false, source));
+    }
+    let (line, body) = source.split_at(memchr::memchr(b'\n', source).ok_or(CompileError::Shebang)?);
+    let line = String::from_utf8_lossy(line);
+    let mut words = line.split_ascii_whitespace();
+    if let Some(engine) = words.next().filter(|engine| *engine != "#!lua") {
+        return Err(CompileError::Engine(engine.into()));
+    }
+    let mut read_only = false;
+    for word in words {
+        let flags = word.strip_prefix("flags=").ok_or_else(|| CompileError::Option(word.into()))?;
+        for flag in flags.split(',').filter(|_| !flags.is_empty()) {
+            match flag {
+                "no-writes" => read_only = true,
+                "allow-oom" | "allow-stale" | "no-cluster" | "allow-cross-slot-keys" => {}
+                _ => return Err(CompileError::Flag(flag.into())),
+            }
+        }
+    }
+    Ok((read_only, body))
+}
+
+/// A SHA-1, as its forty digits in lower case.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Digest([u8; 40]);
+
+impl Digest {
+    pub fn of(bytes: &[u8]) -> Self {
+        let mut hasher = Hasher::default();
+        hasher.update(bytes);
+        hasher.finish()
+    }
+
+    /// Takes any forty bytes, in either case: what is not a digest names no script.
+    #[inline]
+    pub fn parse(text: &[u8]) -> Option<Self> {
+        let mut digits: [u8; 40] = text.try_into().ok()?;
+        digits.make_ascii_lowercase();
+        Some(Self(digits))
+    }
+
+    pub fn as_bytes(&self) -> &[u8] {
+        &self.0
+    }
+}
+
+impl fmt::Display for Digest {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.escape_ascii().fmt(f)
+    }
+}
+
+/// Makes a [`Digest`] a piece at a time.
+#[derive(Default)]
+pub struct Hasher(Sha1);
+
+impl Hasher {
+    pub fn update(&mut self, bytes: &[u8]) {
+        self.0.update(bytes);
+    }
+
+    pub fn finish(&mut self) -> Digest {
+        let hash = self.0.finalize_reset();
+        Digest(std::array::from_fn(|place| {
+            let shift = if place % 2 == 0 { 4 } else { 0 };
+            b"0123456789abcdef"[usize::from(hash[place / 2] >> shift & 15)]
+        }))
+    }
+}

@@ -1,0 +1,77 @@
+//! The commands between `MULTI` and `EXEC`.
+
+use std::ops::Range;
+
+use larder_protocol::resp::{ArgList, Args};
+
+use super::lease::Lease;
+use crate::resp::copying::Copying;
+use crate::resp::table::Spec;
+use crate::resp::{Call, Outcome};
+use crate::tenant::Tenant;
+
+/// What a command and an argument cost beside their bytes.
+const COMMAND_SIZE: usize = 16;
+const ARG_SIZE: usize = 8;
+
+pub struct Queue {
+    /// Each with the place of its arguments.
+    commands: Vec<(&'static Spec, Range<u32>)>,
+    args: ArgList,
+    lease: Lease,
+    /// A command was refused, so none will run, and none is kept.
+    spoiled: bool,
+}
+
+impl Queue {
+    pub fn new(tenant: &Tenant) -> Self {
+        let lease = Lease::new(tenant);
+        Self { commands: Vec::new(), args: ArgList::default(), lease, spoiled: false }
+    }
+
+    pub fn len(&self) -> usize {
+        self.commands.len()
+    }
+
+    pub fn get(&self, index: usize) -> Option<(&'static Spec, Args<'_>)> {
+        let (spec, place) = self.commands.get(index)?;
+        Some((spec, self.args.args().skip(place.start as usize).take(place.len())))
+    }
+
+    pub fn is_spoiled(&self) -> bool {
+        self.spoiled
+    }
+
+    pub fn spoil(&mut self) {
+        (self.commands, self.args, self.spoiled) = (Vec::new(), ArgList::default(), true);
+        self.lease.release();
+    }
+}
+
+/// Stands in for the handler of a command that is to be queued.
+pub fn enqueue(call: &mut Call) -> Outcome {
+    let Some(queue) = call.state.transaction.queue.as_mut().filter(|queue| !queue.spoiled) else {
+        return queued(call);
+    };
+    let size = COMMAND_SIZE + call.args.iter().map(|arg| ARG_SIZE + arg.len()).sum::<usize>();
+    if let Err(error) = queue.lease.grow(size, call.caller.limits().transaction_memory) {
+        queue.spoil();
+        return Err(error.into());
+    }
+    let first = queue.args.args().len() as u32;
+    queue.commands.push((call.spec, first..first + call.args.len() as u32));
+    let mut copying = Copying::from(0);
+    call.in_slices(move |call| {
+        while let Some(queue) = &mut call.state.transaction.queue
+            && !copying.advance(call.args, &mut queue.args, call.budget)
+        {
+            call.pause()?;
+        }
+        queued(call)
+    })
+}
+
+fn queued(call: &mut Call) -> Outcome {
+    call.reply().simple("QUEUED");
+    Ok(())
+}

@@ -93,6 +93,8 @@ impl Interpreter<'_> {
         if self.loaded_size > MAX_LOADED {
             self.unload();
         }
+        // Luau keeps the value that a global has at this moment, if it has one.
+        self.sandbox.forget_arguments();
         let chunk = self.lua.load(&*script.bytecode).set_mode(ChunkMode::Binary);
         let chunk = chunk.set_name(format!("@{CHUNK_NAME}"));
         let function = self.pace.without_collecting(|| chunk.into_function())?;

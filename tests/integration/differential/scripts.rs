@@ -25,6 +25,10 @@ pub const COMMANDS: &[Generator] = &[
     |g| relay(g.command("EVAL")).arg("RENAME").key().key().intact().exact(),
     |g| relay(g.command("EVAL_RO")).arg("STRLEN").key().intact().exact(),
     |g| relay(g.command("EVAL_RO")).arg("DEL").key().intact().exact(),
+    |g| relay(g.command("EVAL")).arg("ZADD").key_of("zset").float().member().intact().exact(),
+    |g| relay(g.command("EVAL")).arg("ZPOPMIN").key_of("zset").count().intact().exact(),
+    |g| relay(g.command("EVAL")).arg("RPUSH").key_of("list").value().intact().exact(),
+    |g| relay(g.command("EVAL")).arg("LPOP").key_of("list").count().intact().exact(),
     |g| g.command("EVALSHA").member().count().exact(),
     |g| g.command("SCRIPT EXISTS").some(0..3, Command::member).exact(),
 ];
@@ -132,6 +136,17 @@ fn loading_and_flushing() {
     assert!(twins.same(&["EVALSHA", &digest, "1", "n"]).error().starts_with("NOSCRIPT"));
     twins.same(&["EVAL", "return redis.call('incr', KEYS[1])", "1", "n"]);
     assert_eq!(twins.same(&["EVALSHA", &digest, "1", "n"]), Reply::Integer(3));
+}
+
+#[test]
+fn a_script_never_gets_the_arguments_of_an_earlier_one() {
+    let mut twins = Twins::start(2);
+    for round in ["1", "2", "3"] {
+        for script in ["return {KEYS[1], ARGV}", "return (function() return {KEYS, ARGV[1]} end)()"]
+        {
+            twins.same(&["EVAL", script, "1", round, &format!("{round} {script}")]);
+        }
+    }
 }
 
 #[test]

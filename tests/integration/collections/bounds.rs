@@ -110,3 +110,14 @@ fn a_new_collection_gets_the_default_ttl() {
         assert!((4000..=5000).contains(&client.call(&["TTL", key]).integer()), "{key}");
     }
 }
+
+#[test]
+fn a_reply_that_would_pile_up_in_a_transaction_is_limited() {
+    let (_larder, mut client) = shop();
+    client.call(&["HSET", "hash", "f", &name(0, 1 << 20)]);
+    let read = |times| [vec!["HMGET", "hash"], vec!["f"; times]].concat();
+    let replies = client.pipeline([vec!["MULTI"], read(129), read(2), vec!["EXEC"]]);
+    let [refused, served] = replies[3].elements() else { panic!("{replies:?}") };
+    assert!(refused.error().contains("the reply would pass"));
+    assert_eq!(served.elements().len(), 2);
+}

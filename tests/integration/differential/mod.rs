@@ -21,6 +21,7 @@ mod sorted_sets;
 mod strings;
 mod tenant;
 mod transactions;
+mod watched;
 
 use std::{env, thread};
 

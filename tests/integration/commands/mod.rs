@@ -1,6 +1,8 @@
 //! What the comparison with Redis cannot show: several connections, several tenants, and limits.
 
 mod messages;
+mod table;
+mod tenancy;
 mod tenant;
 
 use crate::support::{Client, Reply};

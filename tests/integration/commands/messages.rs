@@ -1,5 +1,6 @@
 //! Messages between connections. The suite's servers have two workers, which take connections in turn.
 
+use std::io::Read;
 use std::thread;
 
 use super::{info, say};
@@ -143,6 +144,47 @@ fn a_subscriber_that_does_not_read_is_closed_and_holds_up_nobody() {
     larder.wait_for_log("limits.subscriber_backlog");
     slow.receive_until_closed();
     assert_eq!(say(&mut publisher, "PUBLISH c still"), Reply::Integer(1));
+}
+
+#[test]
+fn many_slow_subscribers_are_bounded_together() {
+    let larder = Larder::start_with(&["limits.subscriber_backlog=4MiB"]);
+    let token = larder.tenant("shop");
+    let mut publisher = larder.login(&token);
+    let mut publish = |channel: &str, len| publisher.call(&["PUBLISH", channel, &"x".repeat(len)]);
+    let mut slow = ["a", "b", "c", "d", "e"].map(|channel| {
+        let mut client = subscriber(&larder, &token, 2, "SUBSCRIBE all");
+        say(&mut client, &format!("SUBSCRIBE {channel}"));
+        client
+    });
+    let mut quick = subscriber(&larder, &token, 2, "SUBSCRIBE quick");
+    // More than the kernel buffers, so that all later messages wait.
+    assert_eq!(publish("all", 20 << 20), Reply::Integer(5));
+    slow.iter_mut().for_each(|client| client.tls().read_exact(&mut [0]).unwrap());
+
+    for channel in ["a", "b", "c", "d"] {
+        assert_eq!(publish(channel, 3500 << 10), Reply::Integer(1));
+    }
+    assert_eq!(publish("a", 1), Reply::Integer(1));
+    assert_eq!(publish("e", 3500 << 10), Reply::Integer(1));
+    assert_eq!(publish("quick", 1), Reply::Integer(1));
+    assert_eq!(publish("a", 1), Reply::Integer(0));
+    assert_eq!(quick.receive(), push(2, &[b"message", b"quick", b"x"]));
+}
+
+#[test]
+fn a_message_from_a_transaction_or_a_script_is_delivered() {
+    let larder = Larder::start();
+    let token = larder.tenant("shop");
+    let mut publisher = larder.login(&token);
+    let mut client = subscriber(&larder, &token, 3, "SUBSCRIBE c");
+    let long = "x".repeat(100_000);
+    let replies = client.pipeline([&["MULTI"][..], &["PUBLISH", "c", &long], &["PING"], &["EXEC"]]);
+    assert_eq!(replies[3].elements(), [Reply::Integer(1), Reply::Simple("PONG".into())]);
+    assert_eq!(client.receive(), push(3, &[b"message", b"c", long.as_bytes()]));
+    let script = "return redis.call('PUBLISH', 'c', ARGV[1])";
+    assert_eq!(publisher.call(&["EVAL", script, "0", &long]), Reply::Integer(1));
+    assert_eq!(client.receive(), push(3, &[b"message", b"c", long.as_bytes()]));
 }
 
 #[test]

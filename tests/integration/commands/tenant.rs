@@ -85,6 +85,9 @@ fn counters_count_the_tenants_own_commands() {
         assert_eq!((stats.field(name).integer(), &rest[name]), (count, &json!(count)), "{name}");
     }
 
+    larder.api().patch("/api/v1/tenants/ours", json!({ "max_connections": 7 })).success();
+    assert_eq!(info(&mut ours, "maxclients"), "7");
+
     assert_eq!(say(&mut ours, "CONFIG RESETSTAT"), Reply::ok());
     say(&mut ours, "GET k");
     assert_eq!(info(&mut ours, "keyspace_hits"), "1");

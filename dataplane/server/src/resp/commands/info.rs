@@ -90,6 +90,9 @@ fn server(caller: &Caller<'_>, report: &mut Report) {
 
 fn clients(caller: &Caller<'_>, report: &mut Report) {
     report.field("connected_clients", caller.tenant.clients.count());
+    if let Some(most) = caller.tenant.desired().max_connections {
+        report.field("maxclients", most);
+    }
     report.field("blocked_clients", 0);
 }
 

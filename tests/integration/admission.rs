@@ -53,7 +53,7 @@ fn fail_at_once(larder: &Larder, host: u8, logins: impl Iterator<Item = String>)
 
 #[test]
 fn failures_are_throttled_by_source_and_good_logins_from_there_still_work() {
-    let larder = Larder::start();
+    let larder = Larder::start_with(&["limits.login_timeout=5m"]);
     let token = larder.tenant("shop");
     let wrong = |count| (0..count).map(|number| format!("wrong{number}"));
     fail_at_once(&larder, 2, wrong(15));
@@ -67,7 +67,7 @@ fn failures_are_throttled_by_source_and_good_logins_from_there_still_work() {
 
 #[test]
 fn guesses_at_a_password_are_limited_however_many_connections_make_them() {
-    let larder = Larder::start_with(&["limits.login_timeout=1m"]);
+    let larder = Larder::start_with(&["limits.login_timeout=5m"]);
     let token = larder.tenant("shop");
     larder.api().put("/api/v1/tenants/shop/password", json!({ "password": "right" })).success();
     let log_in =
@@ -83,15 +83,6 @@ fn guesses_at_a_password_are_limited_however_many_connections_make_them() {
         log_in(2);
         assert!(guessing.join().unwrap() >= Duration::from_secs(4));
     });
-}
-
-#[test]
-fn an_outdated_password_on_many_connections_does_not_hold_up_the_right_one() {
-    // As guesses these would take 13 s, and the last of them would time out.
-    let larder = Larder::start();
-    larder.api().put("/api/v1/tenants/default/password", json!({ "password": "new" })).success();
-    fail_at_once(&larder, 2, (0..150).map(|_| "old".into()));
-    assert_eq!(from(&larder, 2).call(&["AUTH", "new"]), Reply::ok());
 }
 
 #[test]

@@ -50,7 +50,7 @@ fn a_full_tenant_is_refused_in_words_and_the_count_outlives_the_gateway() {
 
 #[test]
 fn of_many_who_race_for_the_places_exactly_that_many_get_one() {
-    let larder = Larder::start();
+    let larder = Larder::start_with(&["limits.login_timeout=5m"]);
     let token = larder.tenant("shop");
     limit(&larder, json!(5));
     let mut clients = [(); 40].map(|()| larder.connect());

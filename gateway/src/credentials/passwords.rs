@@ -120,3 +120,26 @@ impl Passwords {
         fingerprint
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use larder_link::state::Scope;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn only_a_new_wrong_password_counts_as_a_guess() {
+        let hash = password::hash(b"right");
+        let stored = Credential { id: TokenId(1), hash, scope: Scope::ReadWrite, expires: None };
+        let (passwords, source) = (Passwords::default(), Source::of("192.0.2.1:1"));
+        let turnstile = passwords.turnstiles.of((source, stored.id));
+        let sent = ["right", "old", "older"].map(|sent| (sent, sent != "right"));
+        let again = ["old", "right", "older", "old"].map(|sent| (sent, false));
+        for (sent, counts) in sent.into_iter().chain(again) {
+            let before = turnstile.lock().await.failures.clone();
+            let is_right = passwords.is_right(source, &stored, sent.as_bytes()).await;
+            assert_eq!(is_right, sent == "right");
+            assert_eq!(turnstile.lock().await.failures != before, counts, "{sent}");
+        }
+    }
+}

@@ -38,7 +38,7 @@ impl Throttle {
 }
 
 /// A count of failures that drains with time, kept as the moment when it will be zero.
-#[derive(Default)]
+#[derive(Clone, Default, PartialEq)]
 pub struct Failures(Option<Instant>);
 
 impl Failures {

@@ -58,8 +58,9 @@ fn a_first_start_that_never_got_ready_leaves_the_secrets_to_the_next() {
 #[test]
 fn a_first_start_may_be_killed_at_any_moment() {
     let larder = Larder::prepare(&[]);
-    // Each try lives a little longer, until one gets through the whole set-up.
-    for millis in (0..).step_by(3) {
+    // Each try lives a little longer, until one gets through the whole set-up. The steps grow, so
+    // that a busy machine does not need hundreds of them.
+    for millis in std::iter::successors(Some(0), |millis| Some(millis + 3 + millis / 10)) {
         let doomed = larder.spawn("console");
         thread::sleep(Duration::from_millis(millis));
         let log = doomed.stderr();

@@ -85,6 +85,11 @@ impl Engine {
         while keeper::round(&self.0.core, &mut local).has_more {}
     }
 
+    /// The time by which items expire, in Unix milliseconds.
+    pub fn now(&self) -> u64 {
+        self.0.core.now()
+    }
+
     /// What all tenants hold together, in bytes.
     pub fn memory_used(&self) -> u64 {
         self.0.core.memory.meter.used()

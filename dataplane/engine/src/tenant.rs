@@ -115,6 +115,17 @@ impl Tenant {
         state.core.memory.pool.wake_keeper();
     }
 
+    pub fn config(&self) -> TenantConfig {
+        let state = &self.0;
+        TenantConfig {
+            limit: state.account.meter.limit(),
+            reserved: state.reserved.load(Ordering::Relaxed),
+            weight: state.weight.load(Ordering::Relaxed),
+            backend: state.backend(),
+            policy: state.policy(),
+        }
+    }
+
     pub fn stats(&self) -> Stats {
         Counters::stats(self.0.counters(), self.0.account.meter.used())
     }

@@ -71,6 +71,11 @@ impl Directory {
         }
     }
 
+    /// Serves a tenant that the engine has already, and whose owner keeps it.
+    pub fn adopt(&self, tenant: Arc<Tenant>) {
+        self.book.write().tenants.insert(tenant.id, tenant);
+    }
+
     /// Puts all of `state` in force, or none of it.
     pub fn apply(&self, state: &DataplaneState) -> Result<(), UnknownChoice> {
         let configs = state.tenants.iter().map(|desired| self.config(desired));

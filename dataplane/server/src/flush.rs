@@ -5,7 +5,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use larder_engine::internal::{Db, Local};
-use larder_link::ids::{TenantId, UnixMillis};
+use larder_link::ids::TenantId;
 use parking_lot::Mutex;
 
 use crate::directory::Directory;
@@ -57,7 +57,7 @@ impl DelayedFlushes {
 
     /// One that cannot be done now stays for the next call.
     pub fn run_due(&self, directory: &Directory) {
-        let (now, began) = (UnixMillis::now().0, Instant::now());
+        let (now, began) = (directory.engine.now(), Instant::now());
         let due: Vec<_> = self.0.lock().extract_if(|_, at| *at <= now).collect();
         for (id, at) in due {
             let patience = TICK_PATIENCE.saturating_sub(began.elapsed());

@@ -23,11 +23,17 @@ pub enum Unchecked {
     Down,
     #[error("ERR cannot check the login: the gateway is slow to answer; try again")]
     Slow,
+    #[error("ERR this server has no logins: connect without a password or token")]
+    Never,
 }
 
 /// The way to the gateway that connected last.
 #[derive(Default)]
-pub struct Logins(Mutex<Option<Arc<Line>>>);
+pub struct Logins {
+    line: Mutex<Option<Arc<Line>>>,
+    /// There will never be one.
+    is_alone: bool,
+}
 
 /// The questions put to one gateway. `None` once it has gone.
 pub struct Line(Mutex<Option<Questions>>);
@@ -40,12 +46,16 @@ struct Questions {
 }
 
 impl Logins {
+    pub fn without_gateway() -> Self {
+        Self { is_alone: true, ..Self::default() }
+    }
+
     /// Directs questions to a new gateway. The caller passes on what the receiver yields.
     pub fn connect(&self) -> (Arc<Line>, Receiver<ToGateway>) {
         let (outgoing, receiver) = sync_channel(MAX_QUESTIONS);
         let open = HashMap::new();
         let line = Arc::new(Line(Mutex::new(Some(Questions { outgoing, open }))));
-        *self.0.lock() = Some(Arc::clone(&line));
+        *self.line.lock() = Some(Arc::clone(&line));
         (line, receiver)
     }
 
@@ -57,7 +67,8 @@ impl Logins {
         address: Address,
         now: Instant,
     ) -> Result<(), Unchecked> {
-        let line = self.0.lock().clone().ok_or(Unchecked::Down)?;
+        let absence = if self.is_alone { Unchecked::Never } else { Unchecked::Down };
+        let line = self.line.lock().clone().ok_or(absence)?;
         let mut questions = line.0.lock();
         let Questions { outgoing, open } = questions.as_mut().ok_or(Unchecked::Down)?;
         if open.len() >= MAX_QUESTIONS || open.contains_key(&client.id) {

@@ -14,7 +14,7 @@ use nix::sys::signal::Signal;
 use crate::control::{Control, ControlError};
 use crate::cpus::{self, CpuError, Placement};
 use crate::directory::Directory;
-use crate::mailbox::{Mailbox, News};
+use crate::mailbox::Mailbox;
 use crate::session::Server;
 use crate::shared::Shared;
 use crate::worker::{Crew, CrewError};
@@ -22,7 +22,7 @@ use crate::{handoff, threads};
 
 /// How often workers look for expired tokens. One thread keeps time for all of them, so that a
 /// worker's every sleep need not set a timer.
-const TICK: Duration = Duration::from_millis(250);
+pub(crate) const TICK: Duration = Duration::from_millis(250);
 
 /// Descriptors kept for links and files, and for each worker's driver.
 const RESERVED_FILES: usize = 32;
@@ -56,7 +56,8 @@ pub fn run(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
     let Placement { cpus, numa_node } = cpus::assign(settings)?;
     let mut settings = settings.clone();
     (settings.dataplane.workers, settings.dataplane.numa_node) = (cpus.len(), numa_node);
-    let crew = Crew::assemble(settings.dataplane.io, &cpus)?;
+    let pins: Vec<_> = cpus.iter().copied().map(Some).collect();
+    let crew = Crew::assemble(settings.dataplane.io, &pins)?;
     let shared = Arc::new(share(&settings, crew.driver(), crew.mailboxes())?);
     let control = Control::restore(Arc::clone(&shared), folder.dataplane_state())?;
     crew.start(&shared);
@@ -65,8 +66,7 @@ pub fn run(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
     threads::spawn("ticker", move || {
         loop {
             thread::sleep(TICK);
-            ticked.announce(News::Review);
-            ticked.server.delayed_flushes.run_due(&ticked.directory);
+            ticked.tick();
         }
     })?;
     let (listener, served) = (listen(folder.dataplane_handoff())?, Arc::clone(&shared));
@@ -88,8 +88,17 @@ pub(crate) fn share(
     driver: &'static str,
     mailboxes: Vec<Arc<Mailbox>>,
 ) -> Result<Shared, Error> {
-    let workers = settings.dataplane.workers;
     let engine = Engine::new(engine_config(settings)).map_err(Error::Engine)?;
+    Ok(share_engine(engine, settings, driver, mailboxes)?)
+}
+
+pub(crate) fn share_engine(
+    engine: Engine,
+    settings: &Settings,
+    driver: &'static str,
+    mailboxes: Vec<Arc<Mailbox>>,
+) -> io::Result<Shared> {
+    let workers = settings.dataplane.workers;
     let directory = Directory::new(engine, settings);
     let server = Server {
         settings: settings.clone(),
@@ -98,7 +107,7 @@ pub(crate) fn share(
         started: Instant::now(),
         delayed_flushes: Default::default(),
     };
-    let (open_files, _) = getrlimit(Resource::RLIMIT_NOFILE).map_err(io::Error::from)?;
+    let (open_files, _) = getrlimit(Resource::RLIMIT_NOFILE)?;
     let room = usize::try_from(open_files)
         .unwrap_or(usize::MAX)
         .saturating_sub(RESERVED_FILES + workers * RESERVED_FILES_PER_WORKER);

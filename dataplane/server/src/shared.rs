@@ -44,6 +44,12 @@ impl Shared {
         }
     }
 
+    /// Does what the passing of time calls for.
+    pub fn tick(&self) {
+        self.announce(News::Review);
+        self.server.delayed_flushes.run_due(&self.directory);
+    }
+
     pub fn least_loaded(&self) -> &Mailbox {
         let least = self.mailboxes.iter().min_by_key(|mailbox| mailbox.load());
         least.expect("there is at least one worker")

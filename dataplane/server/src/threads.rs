@@ -58,7 +58,7 @@ where
     .map(drop)
 }
 
-fn log_failure(link: &str, error: &dyn std::error::Error) {
+pub fn log_failure(link: &str, error: &dyn std::error::Error) {
     static FAILURES: Limiter = Limiter::new();
     if let Some(suppressed) = FAILURES.admit() {
         tracing::warn!(link, %error, suppressed, "a link failed");

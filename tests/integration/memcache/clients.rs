@@ -1,5 +1,9 @@
 //! Other people's clients and conformance suites.
 
+use std::fs;
+
+use serde_json::json;
+
 use crate::support::{Larder, Port, Program};
 
 fn with_plain_listener() -> (Larder, Port) {
@@ -37,10 +41,24 @@ fn python_binary_memcached_works_over_tls() {
 #[test]
 fn pymemcache_works_on_a_plain_listener() {
     let (larder, port) = with_plain_listener();
-    let snippet = Program::snippet("memcache.md", "python", "pymemcache", larder.scratch());
+    let snippet = Program::snippet("memcache.md", "python", "127.0.0.1", larder.scratch());
     for (mut program, output) in [(Program::script("plain_pymemcache.py"), "ok\n"), (snippet, "")] {
         program.0.env("CACHE_PORT", port.address.port().to_string());
         assert_eq!(program.output(), output);
     }
+    assert_eq!(larder.stat("default", "items"), 1);
+}
+
+#[test]
+fn pymemcache_works_over_tls_with_a_client_certificate() {
+    let larder = Larder::start();
+    let made = larder.api().post("/api/v1/tenants/default/certificates", json!({})).success();
+    for (file, field) in [("default.crt", "certificate"), ("default.key", "key")] {
+        fs::write(larder.scratch().join(file), made[field].as_str().unwrap()).unwrap();
+    }
+    let mut snippet = Program::snippet("memcache.md", "python", "default.crt", larder.scratch());
+    snippet.0.current_dir(larder.scratch()).env("CACHE_CA", larder.ca_path());
+    snippet.0.env("CACHE_PORT", larder.memcache_address().port().to_string());
+    snippet.output();
     assert_eq!(larder.stat("default", "items"), 1);
 }

@@ -1,9 +1,9 @@
 //! Starts the workers' threads, all on one kind of driver.
 
+use std::io;
 use std::sync::Arc;
 use std::sync::mpsc::{self, Sender};
 use std::thread::JoinHandle;
-use std::{io, process};
 
 use core_affinity::CoreId;
 use larder_io::{Config, CreateError, Driver, MioDriver, UringDriver};
@@ -35,7 +35,8 @@ pub enum CrewError {
 }
 
 impl Crew {
-    pub fn assemble(choice: IoDriver, cpus: &[usize]) -> Result<Self, CrewError> {
+    /// A worker for each of `cpus`. `None` leaves one unpinned.
+    pub fn assemble(choice: IoDriver, cpus: &[Option<usize>]) -> Result<Self, CrewError> {
         let uring = || Self::with::<UringDriver>(cpus);
         let mio = || Self::with::<MioDriver>(cpus).map_err(CrewError::Mio);
         let asked = || "dataplane.io asks for it".to_owned();
@@ -70,23 +71,26 @@ impl Crew {
     /// Waits until every worker has drained.
     pub fn join(self) {
         for member in self.members {
-            member.thread.join().expect("a panic ends the process");
+            // A panic has been reported, and has ended the process if that is Larder's own.
+            let _ = member.thread.join();
         }
     }
 
-    fn with<D: Driver>(cpus: &[usize]) -> Result<Self, CreateError> {
+    fn with<D: Driver>(cpus: &[Option<usize>]) -> Result<Self, CreateError> {
         let members = (cpus.iter().enumerate()).map(|(index, &cpu)| Member::spawn::<D>(index, cpu));
         Ok(Self { driver: D::NAME, members: members.collect::<Result<_, _>>()? })
     }
 }
 
 impl Member {
-    fn spawn<D: Driver>(index: usize, cpu: usize) -> Result<Self, CreateError> {
+    fn spawn<D: Driver>(index: usize, cpu: Option<usize>) -> Result<Self, CreateError> {
         let (report, reported) = mpsc::channel();
         let (start, started) = mpsc::channel();
         let thread = threads::spawn(&format!("worker-{index}"), move || {
             // Before the driver is made, so that its memory is local to the CPU.
-            if !core_affinity::set_for_current(CoreId { id: cpu }) {
+            if let Some(cpu) = cpu
+                && !core_affinity::set_for_current(CoreId { id: cpu })
+            {
                 tracing::warn!(cpu, "cannot pin a worker; it runs on any CPU");
             }
             let driver = match D::new(&Config::default()) {
@@ -98,8 +102,7 @@ impl Member {
             if let Ok(shared) = started.recv()
                 && let Err(error) = Worker::new(index, driver, shared, mailbox, arrivals).run()
             {
-                tracing::error!(%error, "a worker's I/O driver failed");
-                process::exit(1);
+                panic!("a worker's I/O driver failed: {error}");
             }
         })?;
         Ok(Self { mailbox: reported.recv().map_err(io::Error::other)??, start, thread })

@@ -59,7 +59,7 @@ pub struct DataplaneState {
     pub tenants: Vec<DataplaneTenant>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct DataplaneTenant {
     pub id: TenantId,
     pub name: String,

@@ -14,7 +14,7 @@ use larder_engine::internal::{TenantConfig, parts_of};
 use larder_link::handoff::{Grant, Greeting, Handoff, Port, Secret};
 use larder_link::ids::{ConnectionId, Revision, TenantId};
 use larder_link::settings::Settings;
-use larder_link::state::{DataplaneTenant, OverRate, Scope};
+use larder_link::state::{DataplaneTenant, Scope};
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use socket2::{SockAddr, Socket};
 
@@ -180,17 +180,9 @@ fn describe(config: TenantConfig) -> DataplaneTenant {
         id: TENANT,
         name: "default".into(),
         enabled: true,
-        memory_limit: None,
-        memory_reserved: 0,
-        disk_limit: None,
-        ops_per_second: None,
-        bytes_per_second: None,
-        over_rate: OverRate::default(),
-        max_connections: None,
         weight: config.weight,
         backend: config.backend.to_string(),
         policy: config.policy.to_string(),
-        default_ttl: None,
-        tokens: Vec::new(),
+        ..DataplaneTenant::default()
     }
 }

@@ -31,6 +31,8 @@ CASES = {
     "set32": Case("set", depth=32, requests=1_600_000),
     "hget32": Case("hget", depth=32, requests=1_600_000),
     "zadd32": Case("zadd", depth=32, requests=640_000),
+    "evalsha": Case("evalsha", depth=1, requests=150_000),
+    "evalsha32": Case("evalsha", depth=32, requests=640_000),
 }
 
 

@@ -1,5 +1,6 @@
 """Fills a RESP server, and measures it under redis-benchmark."""
 
+import hashlib
 import random
 import subprocess
 import time
@@ -28,6 +29,8 @@ COLLECTION_COMMANDS = {
     "hget": ["HGET", "hash:__rand_int__", f"field:{FIELDS // 2}"],
     "zadd": ["ZADD", "zset", "__rand_int__", "member:__rand_int__"],
 }
+SCRIPT = b"return redis.call('get', KEYS[1])"
+EVALSHA = ["EVALSHA", hashlib.sha1(SCRIPT).hexdigest(), "1", "key:__rand_int__"]
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,7 @@ class Case:
 def fill(server: Server, keys: int) -> None:
     """Stores each key that redis-benchmark can ask for, and reads a sample back."""
     with connect(server.endpoint) as client:
+        client.call(b"SCRIPT", b"LOAD", SCRIPT)
         for start in range(0, keys, BATCH):
             numbers = range(start, min(start + BATCH, keys))
             client.pipeline([(b"SET", _key(n), _value(n)) for n in numbers])
@@ -93,7 +97,7 @@ def run_round(server: Server, case: Case, keys: int, client_cpu: int) -> Round:
     }
     command = ["redis-benchmark", "--tls", "--csv"]
     command += [str(word) for option in options.items() for word in option]
-    command += words or ["-t", case.command]
+    command += EVALSHA if case.command == "evalsha" else words or ["-t", case.command]
 
     before = server.counters()
     meter, start = CpuMeter(server.child.process.pid), time.monotonic()
@@ -117,8 +121,10 @@ def run_round(server: Server, case: Case, keys: int, client_cpu: int) -> Round:
 
 def _check_served(server: Server, case: Case, before: Counters) -> None:
     """The server's own counters must agree with the client, and show no miss."""
-    hits = case.requests if case.command in ("get", "hget") else 0
-    most = case.requests + CONNECTIONS * case.depth + OVERHEAD_COMMANDS
+    hits = case.requests if case.command in ("get", "hget", "evalsha") else 0
+    # A script's command is counted as well as the script.
+    each = 2 if case.command == "evalsha" else 1
+    most = each * (case.requests + CONNECTIONS * case.depth) + OVERHEAD_COMMANDS
     deadline = time.monotonic() + COUNTER_SECONDS
     while True:
         served = server.counters().since(before)

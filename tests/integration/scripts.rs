@@ -30,6 +30,9 @@ const GREEDY: &[&str] = &[
     "return cjson.decode('[' .. ('[],'):rep(3e5) .. '1]')",
     "local s, t = ('x'):rep(1e6), {} for i = 1, 100 do t[i] = s end redis.call('mget', unpack(t))",
     "redis.call('setrange', 'k', 1e6, 'x') redis.call('mget', 'k', 'k', 'k', 'k', 'k', 'k')",
+    "local t = {} for _, n in ipairs{3e4, 300, 3} do \
+       pcall(function() for i = 1, 1e9 do t[#t + 1] = ('x'):rep(n) .. i end end) end \
+     return ('x'):rep(1e6)",
     "local t = {} while true do t[#t + 1] = coroutine.create(type) end",
 ];
 
@@ -48,7 +51,8 @@ fn eval(client: &mut Client, script: &str) -> Reply {
 
 #[test]
 fn a_quiet_tenant_is_served_beside_endless_scripts() {
-    let larder = Larder::start_with(&["dataplane.workers=1", "limits.script_time=1h"]);
+    let settings = ["dataplane.workers=1", "limits.script_time=1h", "shutdown.drain_timeout=1s"];
+    let mut larder = Larder::start_with(&settings);
     let mut quiet = larder.login(&larder.tenant("quiet"));
     for (number, script) in endless().enumerate() {
         let name = format!("busy{number}");
@@ -62,6 +66,8 @@ fn a_quiet_tenant_is_served_beside_endless_scripts() {
             assert_eq!(eval(&mut quiet, "return redis.call('get', 'n') + 0").integer(), count);
         }
     }
+    // All of them are still running.
+    larder.stop();
 }
 
 #[test]
@@ -198,4 +204,16 @@ fn long_arguments_commands_and_replies_pass_whole() {
     let mut command = vec![&b"EVAL"[..], script.as_bytes(), b"1", b"k", &value];
     command.resize(20_004, b"");
     assert_eq!(client.call(&command).elements(), [Reply::bulk(&value), Reply::Integer(20_000)]);
+}
+
+#[test]
+fn more_tenants_than_a_worker_keeps_interpreters_for() {
+    let larder = Larder::start_with(&["dataplane.workers=1"]);
+    let mut clients: Vec<_> =
+        (0..34).map(|number| larder.login(&larder.tenant(&format!("t{number}")))).collect();
+    for round in 1..=2 {
+        for client in &mut clients {
+            assert_eq!(eval(client, "return redis.call('incr', 'n')"), Reply::Integer(round));
+        }
+    }
 }

@@ -38,6 +38,9 @@ impl Cache {
 
     /// False if there is no room for it.
     pub fn insert(&self, script: &Arc<Script>, keep: Keep) -> bool {
+        if self.0.read().scripts.get(&script.digest).is_some_and(|(_, kept)| *kept >= keep) {
+            return true;
+        }
         let shelves = &mut *self.0.write();
         match shelves.scripts.get_mut(&script.digest) {
             Some((_, kept)) if *kept >= keep => return true,

@@ -18,7 +18,7 @@ use crate::{Digest, Script, to_resp, value};
 const MAX_LOADED: usize = 512 << 10;
 
 /// A larger heap is collected when its script ends.
-const IDLE_SIZE: usize = 2 << 20;
+const IDLE_SIZE: usize = 3 << 20;
 
 /// Returns when the machine is dropped, or with an error if there is no memory to begin with.
 pub fn run(caller: &Caller, exchange: Box<Exchange>, memory: usize) -> Result<()> {
@@ -117,13 +117,16 @@ impl Interpreter<'_> {
         Ok(table)
     }
 
-    /// An idle machine is small, whatever it ran last.
+    /// An idle machine is small, whatever it ran last. One that stays large is not used again.
     fn tidy(&mut self) {
-        if self.lua.used_memory() > IDLE_SIZE {
+        let is_large = |it: &Self| it.lua.used_memory() > IDLE_SIZE.min(it.pace.memory / 2);
+        if is_large(self) {
             self.sandbox.forget_arguments();
+            self.unload();
+            let is_worn = self.pace.collect(self.lua).is_err() || is_large(self);
+            self.pace.link.exchange().is_worn = is_worn;
         }
-        // What is not collected now is collected during the next script.
-        let _ = self.pace.rest(self.lua, IDLE_SIZE);
+        self.pace.reset();
     }
 }
 

@@ -36,6 +36,7 @@ pub struct Exchange {
     pub version: Version,
     pub(crate) script: Option<Arc<Script>>,
     pub(crate) key_count: usize,
+    pub(crate) is_worn: bool,
 }
 
 /// Why a machine has come back.
@@ -94,13 +95,15 @@ impl Machine {
         self.exchange.get_or_insert_default()
     }
 
-    /// Gives back what the last script made the exchange grow by.
+    /// Gives back what the last script made the exchange grow by. False if the machine itself has
+    /// grown for good, and had better be dropped.
     #[inline]
-    pub fn trim(&mut self) {
+    pub fn trim(&mut self) -> bool {
         let exchange = self.exchange();
         exchange.args.clear();
         exchange.reply.clear();
         exchange.reply.shrink_to(RETAINED);
+        !exchange.is_worn
     }
 
     #[inline]

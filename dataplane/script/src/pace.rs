@@ -78,11 +78,10 @@ impl Pace {
         result
     }
 
-    /// After a script: frees what a large one has left.
+    /// Lets the next script have a whole stride before its first pause.
     #[inline]
-    pub fn rest(&self, lua: &Lua, idle_size: usize) -> Result<()> {
+    pub fn reset(&self) {
         self.walked.set(0);
-        if lua.used_memory() > idle_size { self.collect(lua) } else { Ok(()) }
     }
 
     #[cold]
@@ -92,10 +91,13 @@ impl Pace {
     }
 
     #[cold]
-    fn collect(&self, lua: &Lua) -> Result<()> {
+    pub fn collect(&self, lua: &Lua) -> Result<()> {
+        // Calling the collector takes a little memory, and the heap may be full.
+        lua.set_memory_limit(0)?;
         lua.gc_restart();
         let collected = self.finish_cycle(lua);
         lua.gc_stop();
+        lua.set_memory_limit(self.memory)?;
         collected?;
         let live = lua.used_memory();
         let free = self.memory.saturating_sub(live);

@@ -79,7 +79,7 @@ pub fn describe(error: &Error, memory: usize) -> String {
     match error {
         Error::CallbackError { cause, .. } => describe(cause, memory),
         Error::RuntimeError(message) => message.lines().next().unwrap_or_default().to_owned(),
-        Error::MemoryError(_) => out_of_memory(memory),
+        Error::MemoryError(_) | Error::StackError => out_of_memory(memory),
         other => other.to_string(),
     }
 }

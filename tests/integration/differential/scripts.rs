@@ -74,6 +74,35 @@ fn json_and_messagepack() {
     compare_scripts(include_str!("lua/codecs.txt"));
 }
 
+#[test]
+fn damaged_documents() {
+    const JSON: &[u8] =
+        br#"[1, -2.5e3, 0x1f, {"k": [true, null]}, "a\n\u00e9\ud83d\ude00", false]"#;
+    const PACKED: &[u8] =
+        b"\x96\x01\xd1\xff\x00\x81\xa1k\x92\xc3\xc0\xca\x3f\xc0\0\0\xd9\x02ab\xcc\x80";
+    // Of a table with several keys, only what does not depend on their order can be compared.
+    let digest = "local function sum(v) if type(v) ~= 'table' then \
+                    return #cmsgpack.pack(v) * 7 + (cmsgpack.pack(v):byte(-1)) end \
+                  local n = 1 for k, x in pairs(v) do n = n + sum(k) * sum(x) % 9973 end return n end";
+    let mut twins = Twins::start(2);
+    let mut g = Gen::new(1);
+    for (decoder, whole) in [("cjson.decode", JSON), ("cmsgpack.unpack", PACKED)] {
+        let script = format!("{digest} return sum({{{decoder}(ARGV[1])}})");
+        for _ in 0..1500 {
+            let mut document = whole.to_vec();
+            for _ in 0..g.rng.usize(1..3) {
+                let at = g.rng.usize(..document.len());
+                match g.rng.u8(..4) {
+                    0 => drop(document.remove(at)),
+                    1 => document[at] = g.rng.u8(..),
+                    _ => document.insert(at, g.pick(whole)),
+                }
+            }
+            twins.same(&[b"EVAL", script.as_bytes(), b"0", &document]);
+        }
+    }
+}
+
 /// The server adds ticks to code without calls and loops, which must not change what it does.
 #[test]
 fn long_stretches_of_random_code() {

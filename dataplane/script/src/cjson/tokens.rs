@@ -1,5 +1,7 @@
 //! Cuts a JSON document into tokens.
 
+use std::ops::Range;
+
 use mlua::{Lua, Result, Value};
 
 use crate::pace::{BYTES_PER_TICK, Pace};
@@ -153,23 +155,30 @@ fn number(text: &[u8]) -> Option<(f64, usize)> {
         text.get(at..at + word.len()).is_some_and(|it| it.eq_ignore_ascii_case(word.as_bytes()))
     };
     let past_sign = |at| at + usize::from(has(at, "-") || has(at, "+"));
-    let start = past_sign(0);
-    let end = if let Some(word) = ["infinity", "inf", "nan"].iter().find(|word| has(start, word)) {
-        start + word.len()
-    } else if has(start, "0x") && text.get(start + 2).is_some_and(u8::is_ascii_hexdigit) {
-        let end = run(start + 2, u8::is_ascii_hexdigit);
-        let digits =
-            text[start + 2..end].iter().filter_map(|digit| char::from(*digit).to_digit(16));
-        let magnitude = digits.fold(0.0, |sum, digit| sum * 16.0 + f64::from(digit));
-        return Some((if has(0, "-") { -magnitude } else { magnitude }, end));
-    } else if has(0, ".") {
-        return None;
-    } else {
-        let whole = run(start, u8::is_ascii_digit);
-        let fraction = if has(whole, ".") { run(whole + 1, u8::is_ascii_digit) } else { whole };
+    // Where the whole part, the fraction and the exponent end.
+    let parts = |from: usize, is_digit: fn(&u8) -> bool, exponent: &str| {
+        let whole = run(from, is_digit);
+        let fraction = if has(whole, ".") { run(whole + 1, is_digit) } else { whole };
         let power = past_sign(fraction + 1);
         let end = run(power, u8::is_ascii_digit);
-        if has(fraction, "e") && end > power { end } else { fraction }
+        [whole, fraction, if has(fraction, exponent) && end > power { end } else { fraction }]
     };
-    Some((str::from_utf8(&text[..end]).ok()?.parse().ok()?, end))
+    let decimal = |range: Range<usize>| str::from_utf8(text.get(range)?).ok()?.parse::<f64>().ok();
+
+    let start = past_sign(0);
+    if has(start, "0x") {
+        let [whole, fraction, end] = parts(start + 2, u8::is_ascii_hexdigit, "p");
+        let digits = text[start + 2..fraction].iter().filter_map(|it| char::from(*it).to_digit(16));
+        if let Some(sum) = digits.map(f64::from).reduce(|sum, digit| sum * 16.0 + digit) {
+            let places = fraction.saturating_sub(whole + 1) as f64;
+            let magnitude = sum * (decimal(fraction + 1..end).unwrap_or(0.0) - 4.0 * places).exp2();
+            return Some((if has(0, "-") { -magnitude } else { magnitude }, end));
+        }
+    }
+    let end = match ["infinity", "inf", "nan"].iter().find(|word| has(start, word)) {
+        Some(word) => start + word.len(),
+        None if has(0, ".") => return None,
+        None => parts(start, u8::is_ascii_digit, "e")[2],
+    };
+    Some((decimal(0..end)?, end))
 }

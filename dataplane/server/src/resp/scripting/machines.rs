@@ -48,7 +48,9 @@ pub fn take(call: &mut Call) -> Result<Box<Seat>, Error> {
 }
 
 pub fn give_back(mut seat: Box<Seat>) {
-    seat.machine.trim();
+    if !seat.machine.trim() {
+        return;
+    }
     IDLE.with_borrow_mut(|idle| {
         if idle.len() == MAX_IDLE {
             idle.remove(0);

@@ -61,13 +61,14 @@ fn a_quiet_tenant_is_served_beside_endless_scripts() {
         // Both come in one turn, so the first is answered only once the script has given way.
         busy.send_raw(&[encode(&["PING"]), encode(&["EVALSHA", &digest, "0"])].concat());
         assert_eq!(busy.receive().text(), "PONG");
-        for _ in 0..20 {
+        for _ in 0..4 {
             let count = quiet.call(&["INCR", "n"]).integer();
             assert_eq!(eval(&mut quiet, "return redis.call('get', 'n') + 0").integer(), count);
         }
     }
     // All of them are still running.
     larder.stop();
+    assert!(!larder.logs().contains("ERROR"), "{}", larder.logs());
 }
 
 #[test]

@@ -20,7 +20,7 @@ const RETAINED: usize = 64 << 10;
 
 /// Runs one tenant's scripts, one at a time. It stays on the thread that made it.
 pub struct Machine {
-    coroutine: Coroutine<(Order, Box<Exchange>), (Step, Box<Exchange>), mlua::Result<()>>,
+    coroutine: Coroutine<Inward, Outward, mlua::Result<()>>,
     /// `None` once the interpreter has ended.
     exchange: Option<Box<Exchange>>,
 }
@@ -63,7 +63,10 @@ pub(crate) enum Order {
     Quit,
 }
 
-pub(crate) type Caller = Yielder<(Order, Box<Exchange>), (Step, Box<Exchange>)>;
+type Inward = (Order, Box<Exchange>);
+type Outward = (Step, Box<Exchange>);
+
+pub(crate) type Caller = Yielder<Inward, Outward>;
 
 impl Machine {
     /// `memory` bounds its heap, and also each buffer that it fills for a script.

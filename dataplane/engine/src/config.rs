@@ -164,6 +164,8 @@ pub struct EngineConfig {
     pub pack_keys: bool,
     /// Without the background thread, the owner calls [`crate::internal::Engine::maintain`].
     pub background: bool,
+    /// Estimates each tenant's miss-ratio curve, and divides a full pool by those.
+    pub curves: bool,
     /// Fixes the hash keys and random choices, so that a run can be repeated.
     pub seed: Option<u64>,
 }
@@ -179,6 +181,7 @@ impl Default for EngineConfig {
             numa_node: None,
             pack_keys: false,
             background: true,
+            curves: false,
             seed: None,
         }
     }

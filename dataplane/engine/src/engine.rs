@@ -2,6 +2,7 @@
 
 use std::io;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use parking_lot::RwLock;
 
@@ -10,11 +11,14 @@ use crate::clock::{Clock, SystemClock};
 use crate::config::{EngineConfig, TenantConfig};
 use crate::epoch::Epochs;
 use crate::keeper::{self, Keeper};
-use crate::memory::Memory;
+use crate::memory::{Memory, heap};
 use crate::tenant::{Listener, Tenant};
 
 /// More threads than this share stripes.
 const MAX_STRIPES: usize = 32;
+/// Of the reserved memory that lies unused, up to this part of the pool is not lent: a borrower
+/// that is inside a transaction cannot give any back at once.
+const HEADROOM: u64 = 32;
 
 /// Dropping the last clone ends the background thread. Tenants that are still held keep working.
 #[derive(Clone)]
@@ -32,6 +36,9 @@ pub(crate) struct Core {
     /// Removed ones too, until they have given back all that they held.
     pub(crate) tenants: RwLock<Vec<Tenant>>,
     pub(crate) pack_keys: bool,
+    pub(crate) curves: bool,
+    /// What the process takes beyond its allowance, which borrowers make up for.
+    overrun: AtomicU64,
     /// How many lanes and sets of counters a tenant has. A power of two.
     pub(crate) stripes: usize,
     clock: Arc<dyn Clock>,
@@ -47,6 +54,8 @@ impl Engine {
             memory: Arc::new(Memory::new(&config)?),
             tenants: RwLock::default(),
             pack_keys: config.pack_keys,
+            curves: config.curves,
+            overrun: AtomicU64::new(0),
             stripes: threads.next_power_of_two().min(MAX_STRIPES),
             clock: config.clock.unwrap_or_else(|| Arc::new(SystemClock)),
             seeds: config.seed.map(|seed| fastrand::Rng::with_seed(seed).into()),
@@ -66,6 +75,7 @@ impl Engine {
     ) -> Tenant {
         let tenant = Tenant::new(&self.0.core, config, listener);
         self.0.core.tenants.write().push(tenant.clone());
+        self.0.core.memory.pool.wake_keeper();
         tenant
     }
 
@@ -90,6 +100,22 @@ impl Engine {
         self.0.core.now()
     }
 
+    /// Hears how much memory the process really takes. If with a full pool that would be more than
+    /// `allowed`, borrowers are held to less, by at most half of the pool. Gives that amount.
+    pub fn observe_resident(&self, resident: u64, allowed: u64) -> u64 {
+        let (core, memory) = (&self.0.core, &self.0.core.memory);
+        let (limit, used) = (memory.meter.limit(), memory.meter.used());
+        let beside = resident.saturating_sub(used + memory.pool.warm_bytes());
+        let overrun = (limit + beside).saturating_sub(allowed).min(limit / 2);
+        core.overrun.store(overrun, Ordering::Relaxed);
+        if resident > allowed {
+            while memory.pool.trim_to(0) {}
+            heap::trim(true);
+            memory.pool.wake_keeper();
+        }
+        overrun
+    }
+
     /// What all tenants hold together, in bytes.
     pub fn memory_used(&self) -> u64 {
         self.0.core.memory.meter.used()
@@ -109,6 +135,17 @@ impl Core {
     #[inline]
     pub(crate) fn now(&self) -> u64 {
         self.clock.now_millis()
+    }
+
+    /// Works out again what may not be lent.
+    pub(crate) fn reckon_kept_free(&self) {
+        let (mut lendable, mut own) = (0, 0);
+        for Tenant(tenant) in self.tenants.read().iter() {
+            let unused = tenant.account.guaranteed().saturating_sub(tenant.account.meter.used());
+            *(if tenant.evicts() { &mut lendable } else { &mut own }) += unused;
+        }
+        let headroom = lendable.min(self.memory.meter.limit() / HEADROOM);
+        self.memory.keep_free(own + headroom + self.overrun.load(Ordering::Relaxed));
     }
 
     /// A number that clients cannot guess, unless the engine was given a seed.

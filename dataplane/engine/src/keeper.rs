@@ -7,6 +7,7 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use crate::access::Local;
+use crate::curve;
 use crate::engine::Core;
 use crate::memory::heap;
 
@@ -82,6 +83,10 @@ fn run(core: &Arc<Core>, stop: &AtomicBool) {
 /// Gives each tenant a turn.
 pub(crate) fn round(core: &Core, local: &mut Local) -> Outlook {
     let mut outlook = Outlook::default();
+    core.reckon_kept_free();
+    if core.curves {
+        curve::update(core);
+    }
     for number in 0.. {
         let Some(tenant) = core.tenants.read().get(number).cloned() else { break };
         if tenant.0.account.meter.used() == 0 {

@@ -22,6 +22,7 @@ mod clock;
 mod config;
 mod containers;
 mod counters;
+mod curve;
 mod engine;
 mod entry;
 mod epoch;
@@ -52,6 +53,7 @@ pub mod internal {
     pub use crate::cache::parts_of;
     pub use crate::config::{Backend, EngineConfig, HugePages, Policy, TenantConfig};
     pub use crate::counters::{DbSize, Stats};
+    pub use crate::curve::Curve;
     pub use crate::engine::Engine;
     pub use crate::entry::{Entry, StoredKey};
     pub use crate::key::{Db, Key, MAX_KEY};

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64, Ordering};
 
 use crate::config::{Backend, Policy, TenantConfig};
 use crate::counters::{Counters, DbSize, Stats};
+use crate::curve::{Curve, Profile, Sampler};
 use crate::engine::Core;
 use crate::entry::Entry;
 use crate::gate::Gate;
@@ -33,7 +34,10 @@ pub(crate) struct State {
     pub(crate) listener: Option<Arc<dyn Listener>>,
     pub(crate) account: Arc<Account>,
     pub(crate) core: Arc<Core>,
-    reserved: AtomicU64,
+    pub(crate) sampler: Sampler,
+    pub(crate) profile: parking_lot::Mutex<Option<Box<Profile>>>,
+    /// What it should hold when the pool is full.
+    share: AtomicU64,
     weight: AtomicU32,
     removed: AtomicBool,
     /// Segments opened so far, which is the clock by which an open one grows old.
@@ -75,6 +79,7 @@ impl Tenant {
         listener: Option<Arc<dyn Listener>>,
     ) -> Self {
         let account = Arc::new(Account::new(core.memory.clone(), config.limit));
+        account.guarantee(guarantee_of(config, core));
         let store = Store::new(core.clone(), account.clone(), config.policy, core.secret());
         let [a, b, c, d] = std::array::from_fn(|_| core.secret());
         Self(Arc::new(State {
@@ -89,7 +94,9 @@ impl Tenant {
             listener,
             account,
             core: core.clone(),
-            reserved: config.reserved.into(),
+            sampler: Sampler::default(),
+            profile: None.into(),
+            share: 0.into(),
             weight: config.weight.into(),
             removed: false.into(),
             opened: CachePadded::default(),
@@ -104,7 +111,7 @@ impl Tenant {
     pub fn configure(&self, config: TenantConfig) {
         let state = &self.0;
         state.account.meter.set_limit(config.limit);
-        state.reserved.store(config.reserved, Ordering::Relaxed);
+        state.account.guarantee(guarantee_of(config, &state.core));
         state.weight.store(config.weight, Ordering::Relaxed);
         let mut store = state.store.lock();
         store.set_policy(config.policy);
@@ -112,6 +119,7 @@ impl Tenant {
         if state.backend.swap(config.backend as u8, Ordering::Relaxed) != config.backend as u8 {
             state.gate.condemn();
         }
+        drop(store);
         state.core.memory.pool.wake_keeper();
     }
 
@@ -119,7 +127,7 @@ impl Tenant {
         let state = &self.0;
         TenantConfig {
             limit: state.account.meter.limit(),
-            reserved: state.reserved.load(Ordering::Relaxed),
+            reserved: state.account.guaranteed(),
             weight: state.weight.load(Ordering::Relaxed),
             backend: state.backend(),
             policy: state.policy(),
@@ -128,6 +136,11 @@ impl Tenant {
 
     pub fn stats(&self) -> Stats {
         Counters::stats(self.0.counters(), self.0.account.meter.used())
+    }
+
+    /// It has no points unless the engine estimates curves and the tenant has been read.
+    pub fn curve(&self) -> Curve {
+        self.0.profile.lock().as_ref().map(|profile| profile.curve()).unwrap_or_default()
     }
 
     pub fn db_size(&self, db: Db) -> DbSize {
@@ -141,7 +154,7 @@ impl Tenant {
 
     pub(crate) fn mark_removed(&self) {
         self.0.removed.store(true, Ordering::Relaxed);
-        self.0.reserved.store(0, Ordering::Relaxed);
+        self.0.account.guarantee(0);
         self.0.gate.condemn();
         self.0.core.memory.pool.wake_keeper();
     }
@@ -191,11 +204,25 @@ impl State {
         self.policy() != Policy::None
     }
 
-    /// How much it holds beyond its reserved share, and its weight.
-    pub(crate) fn borrowed(&self) -> (u64, u32) {
-        let reserved = self.reserved.load(Ordering::Relaxed);
-        let borrowed = self.account.meter.staying().saturating_sub(reserved);
-        (borrowed, self.weight.load(Ordering::Relaxed).max(1))
+    /// What could be evicted for another tenant.
+    pub(crate) fn borrowed(&self) -> u64 {
+        let beyond = self.account.meter.staying().saturating_sub(self.account.guaranteed());
+        if self.evicts() { beyond } else { 0 }
+    }
+
+    /// How far it is above its share, for its weight.
+    pub(crate) fn excess(&self) -> i64 {
+        let share = self.share.load(Ordering::Relaxed).max(self.account.guaranteed());
+        let excess = self.account.meter.staying().cast_signed() - share.cast_signed();
+        if excess > 0 { excess / i64::from(self.weight()) } else { excess }
+    }
+
+    pub(crate) fn set_share(&self, bytes: u64) {
+        self.share.store(bytes, Ordering::Relaxed);
+    }
+
+    pub(crate) fn weight(&self) -> u32 {
+        self.weight.load(Ordering::Relaxed).max(1)
     }
 
     /// Names the gate in the epoch records. Never zero.
@@ -211,6 +238,13 @@ impl State {
     pub(crate) fn counters(&self) -> impl Iterator<Item = &Counters> + Clone {
         self.stripes.iter().map(|stripe| &stripe.counters)
     }
+}
+
+/// A tenant that evicts nothing could not give back what it borrowed, so its limit is its own.
+fn guarantee_of(config: TenantConfig, core: &Core) -> u64 {
+    let pool = core.memory.meter.limit();
+    let has_own_limit = config.policy == Policy::None && config.limit <= pool;
+    if has_own_limit { config.limit } else { config.reserved.min(config.limit).min(pool) }
 }
 
 impl Drop for State {

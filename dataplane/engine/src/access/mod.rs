@@ -5,6 +5,7 @@ mod evict;
 mod expire;
 #[allow(unsafe_code)]
 mod kept;
+mod lend;
 mod read;
 mod room;
 mod tidy;
@@ -22,6 +23,7 @@ pub use write::{WriteError, item_size};
 
 use work::Work;
 
+use crate::curve::Event;
 use crate::engine::Core;
 use crate::epoch::{Participant, Pin, Seat};
 use crate::gate::Passage;
@@ -162,6 +164,7 @@ impl Access<'_> {
         state.counters().for_each(|counters| counters.clear(db));
         state.store.lock().add_flushed(flushed);
         state.watches.touch_flushed(db);
+        self.work().record(Event::Flush(db));
         state.core.memory.pool.wake_keeper();
     }
 

@@ -1,6 +1,7 @@
 //! Reads. None of them takes a lock, except the walks, which latch one table at a time.
 
 use super::Access;
+use crate::curve::Event;
 use crate::entry::Entry;
 use crate::index::Found;
 use crate::key::{Db, Key};
@@ -41,7 +42,7 @@ impl Access<'_> {
     /// Counts as a use of the key, and as a hit or a miss.
     #[inline]
     pub fn get(&self, key: &Key<'_>) -> Option<Entry<'_>> {
-        self.count(self.touch(key))
+        self.count(key, self.touch(key))
     }
 
     /// Counts as a use of the key.
@@ -76,13 +77,16 @@ impl Access<'_> {
                 seen.is_some() && self.witness(&key, false) == *seen
             };
             if keys.clone().zip(&*seen).all(same) {
-                for seen in seen {
-                    visit(self.count(match *seen {
-                        Some(Witness::Present(entry)) if !self.work().is_expired(entry) => {
-                            Some(entry)
-                        }
-                        _ => None,
-                    }));
+                for (key, seen) in keys.zip(seen) {
+                    visit(self.count(
+                        &key,
+                        match *seen {
+                            Some(Witness::Present(entry)) if !self.work().is_expired(entry) => {
+                                Some(entry)
+                            }
+                            _ => None,
+                        },
+                    ));
                 }
                 return true;
             }
@@ -145,7 +149,11 @@ impl Access<'_> {
     }
 
     #[inline]
-    fn count<'e>(&self, entry: Option<Entry<'e>>) -> Option<Entry<'e>> {
+    fn count<'e>(&self, key: &Key<'_>, entry: Option<Entry<'e>>) -> Option<Entry<'e>> {
+        let work = self.work();
+        work.sample(key, |id| {
+            entry.map_or(Event::Miss(id), |it| Event::Hit(id, work.describe(it)))
+        });
         let count = if entry.is_some() { &self.hits } else { &self.misses };
         count.set(count.get() + 1);
         entry

@@ -3,12 +3,9 @@
 
 use super::work::Work;
 use super::{Access, WriteError};
-use crate::epoch::Seat;
-use crate::gate::Passage;
 use crate::memory::{EXTENT, Margin, Shortage};
 use crate::policy::Rule;
 use crate::store::{End, Store};
-use crate::tenant::{State, Tenant};
 
 /// The most steps that one write takes before it answers [`WriteError::Busy`].
 const STEPS: usize = 6;
@@ -17,8 +14,6 @@ const LARGE: u64 = 2 * EXTENT as u64;
 /// With so many sixteenths of holes a segment is compacted before anything live is evicted. Fewer
 /// would have each byte that is won cost more than five that are copied.
 const WORTH_COMPACTING: usize = 3;
-/// How many tenants are asked in one step to give memory back to the pool.
-const LENDERS: usize = 4;
 
 /// What came of one step.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -34,7 +29,8 @@ impl Access<'_> {
     #[inline]
     pub fn make_room(&self, bytes: u64) -> Result<(), WriteError> {
         let account = &self.state.account;
-        if !account.meter.has_room(bytes) || !account.memory.meter.has_room(bytes) {
+        let in_pool = bytes.saturating_add(account.kept_from(bytes));
+        if !account.meter.has_room(bytes) || !account.memory.meter.has_room(in_pool) {
             self.charge_slowly(bytes, false, &|_| false)?;
             account.refund(bytes);
         }
@@ -106,7 +102,8 @@ impl Access<'_> {
             }
         }
         state.core.epochs.advance();
-        let is_covered = meters.iter().all(|meter| meter.deficit(bytes) == 0);
+        let is_covered = account.meter.deficit(bytes) == 0
+            && account.memory.meter.deficit(bytes + account.kept_from(bytes)) == 0;
         if (state.evicts() || is_neutral || is_covered) && try_charge(Margin::Tight).is_ok() {
             return Ok(true);
         }
@@ -162,56 +159,5 @@ impl Work<'_> {
             return Step::Progress;
         }
         if is_waiting { Step::Waiting } else { Step::Stuck }
-    }
-
-    /// One step toward room for `bytes` in the pool. It falls on the tenant that has borrowed the
-    /// most for its weight, and on this one if none can give.
-    pub(super) fn relieve_pool(self, bytes: u64) -> Step {
-        let core = &self.state.core;
-        for tenant in core.tenants.read().iter().filter(|it| it.0.account.meter.leaving() > 0) {
-            tenant.0.store.try_lock().map(|mut store| store.collect());
-        }
-        if core.memory.meter.deficit(bytes) == 0 {
-            return if core.memory.meter.has_room(bytes) { Step::Progress } else { Step::Waiting };
-        }
-        let (mut asked, mut outcome) = ([0; LENDERS], Step::Stuck);
-        for round in 0..LENDERS {
-            let Some(borrower) = self.largest_borrower(&asked) else { break };
-            asked[round] = borrower.0.gate_id();
-            match self.visit(&borrower.0) {
-                Some(Step::Stuck) => {}
-                Some(step) => return step,
-                None => outcome = Step::Waiting,
-            }
-        }
-        let may_evict_own = outcome == Step::Stuck && !asked.contains(&self.state.gate_id());
-        if may_evict_own && bytes > 0 { self.free_some(u64::MAX) } else { outcome }
-    }
-
-    fn largest_borrower(self, except: &[u64]) -> Option<Tenant> {
-        let tenants = self.state.core.tenants.read();
-        let candidates = tenants.iter().filter_map(|tenant| {
-            let (borrowed, weight) = tenant.0.borrowed();
-            let can_give = tenant.0.evicts() && borrowed >= EXTENT as u64;
-            (can_give && !except.contains(&tenant.0.gate_id()))
-                .then(|| (borrowed / u64::from(weight), tenant))
-        });
-        candidates.max_by_key(|&(share, _)| share).map(|(_, tenant)| tenant.clone())
-    }
-
-    /// Frees some of what `other` has borrowed. `None` if its gate is closed.
-    fn visit(self, other: &State) -> Option<Step> {
-        if std::ptr::eq(other, self.state) {
-            return Some(self.free_some(u64::MAX));
-        }
-        let pin = other.core.epochs.enter(self.me, Seat::Visit, other.gate_id());
-        let work = Work { state: other, me: self.me, pin: &pin, now: self.now };
-        let is_open = matches!(other.gate.passage(), Passage::Open);
-        let step = is_open.then(|| {
-            other.store.lock().collect();
-            work.free_some(other.borrowed().0)
-        });
-        self.me.leave(Seat::Visit);
-        step
     }
 }

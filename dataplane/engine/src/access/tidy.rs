@@ -86,11 +86,12 @@ impl Work<'_> {
         // An open segment is out of the policy's reach, so it may not outlive the sealed ones.
         let oldest = state.opened.load(Relaxed).saturating_sub(store.segments() as u64 * 2 + 64);
         let is_stale = |segment: Segment, born| segment.dead() == segment.used() || born < oldest;
+        let pool = &account.memory;
         self.compact_waste(store)
             || self.seal_early(End::Hole, is_stale)
             || self.shrink_index()
             || (account.meter.deficit(0) > 0 && self.free_some(u64::MAX) == Step::Progress)
-            || (account.memory.meter.deficit(0) > 0 && self.relieve_pool(0) == Step::Progress)
+            || (pool.meter.deficit(pool.kept_free()) > 0 && self.relieve_pool(0) == Step::Progress)
     }
 
     fn compact_waste(self, store: MutexGuard<'_, Store>) -> bool {

@@ -5,15 +5,18 @@ use std::cell::Cell;
 use std::sync::atomic::Ordering::Relaxed;
 
 use crate::counters::Counters;
+use crate::curve::{Event, Item};
 use crate::entry::Entry;
 use crate::epoch::{Participant, Pin};
 use crate::index::Found;
 use crate::key::Key;
 use crate::memory::EXTENT;
-use crate::store::{Class, End, Lane, Queue, Segment, Unit};
+use crate::store::{Class, End, Kind, Lane, Queue, Segment, Slabs, Unit};
 use crate::sync::MutexGuard;
 use crate::tenant::{Reason, State};
 
+/// What the index takes for an item on average, with its ghosts.
+const INDEX_BYTES: u64 = 14;
 /// A tenant gets another lane for each so many bytes that it holds.
 const BYTES_PER_LANE: u64 = 2 << 20;
 /// Open segments may be one in so many of a tenant's extents.
@@ -102,6 +105,30 @@ impl<'a> Work<'a> {
         if let Some(listener) = &self.state.listener {
             listener.removed(entry, reason);
         }
+    }
+
+    /// Tells the simulations what happened to a key, if it is in their sample.
+    #[inline]
+    pub(super) fn sample(self, key: &Key<'_>, event: impl FnOnce(u64) -> Event) {
+        if let Some(id) = self.state.sampler.sample(key) {
+            self.record(event(id));
+        }
+    }
+
+    #[cold]
+    pub(super) fn record(self, event: Event) {
+        self.state.sampler.record(event, &self.state.account.memory.pool);
+    }
+
+    /// What an item costs its tenant, with its part of a segment's unused end.
+    #[cold]
+    pub(super) fn describe(self, entry: Entry<'_>) -> Item {
+        let bytes = match self.unit_of(entry).kind() {
+            Kind::Segment => (EXTENT / (EXTENT / entry.size())) as u64,
+            Kind::Slot => Slabs::cost(entry.size()),
+            Kind::Heap | Kind::Object => self.unit_of(entry).bytes(),
+        };
+        Item { bytes: bytes + INDEX_BYTES, expires: entry.expires() }
     }
 
     #[inline]

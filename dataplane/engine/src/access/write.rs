@@ -5,6 +5,7 @@ use std::any::Any;
 use super::Access;
 use super::work::Work;
 use crate::config::Backend;
+use crate::curve::Event;
 use crate::entry::{Draft, Entry, Placement};
 use crate::index::{Buckets, Found, Insertion};
 use crate::key::{Key, MAX_KEY};
@@ -92,12 +93,15 @@ impl Access<'_> {
     }
 
     pub fn remove(&self, key: &Key<'_>) -> Option<Entry<'_>> {
+        // A larger cache might have had the key.
+        self.work().sample(key, Event::Remove);
         self.remove_where(key, |_| true)
     }
 
     /// Removes the key only if it still has `expected`.
     pub fn remove_if(&self, key: &Key<'_>, expected: Entry<'_>) -> bool {
-        self.remove_where(key, |entry| entry == expected).is_some()
+        let removed = self.remove_where(key, |entry| entry == expected);
+        removed.inspect(|_| self.work().sample(key, Event::Remove)).is_some()
     }
 
     /// Room for a large value, which can be filled over several turns.
@@ -324,6 +328,7 @@ impl<'a> Work<'a> {
             }
         }
         self.state.watches.touch(key.db, key.hash);
+        self.sample(key, |id| Event::Write(id, self.describe(entry)));
         Ok(found.map(|old| old.entry))
     }
 

@@ -12,6 +12,8 @@ pub(crate) struct Memory {
     pub(crate) pool: Pool,
     pub(crate) dustbin: Dustbin,
     pub(crate) meter: CachePadded<Meter>,
+    /// What no tenant may borrow.
+    kept_free: AtomicU64,
 }
 
 /// One tenant's part of the [`Memory`].
@@ -20,6 +22,8 @@ pub(crate) struct Account {
     pub(crate) meter: CachePadded<Meter>,
     /// The part of the meter that objects take.
     objects: AtomicU64,
+    /// Up to here the tenant borrows nothing.
+    guaranteed: AtomicU64,
 }
 
 /// Whose limit a charge ran into.
@@ -38,7 +42,18 @@ pub(crate) struct Charge {
 impl Memory {
     pub(crate) fn new(config: &EngineConfig) -> io::Result<Self> {
         let (pool, meter) = (Pool::new(config)?, Meter::new(config.memory).into());
-        Ok(Self { pool, dustbin: Dustbin::default(), meter })
+        Ok(Self { pool, dustbin: Dustbin::default(), meter, kept_free: AtomicU64::new(0) })
+    }
+
+    #[inline]
+    pub(crate) fn kept_free(&self) -> u64 {
+        self.kept_free.load(Ordering::Relaxed)
+    }
+
+    pub(crate) fn keep_free(&self, bytes: u64) {
+        if self.kept_free() != bytes {
+            self.kept_free.store(bytes, Ordering::Relaxed);
+        }
     }
 
     /// Hands free extents back to the system when the heap has taken over their budget.
@@ -49,14 +64,32 @@ impl Memory {
 
 impl Account {
     pub(crate) fn new(memory: Arc<Memory>, limit: u64) -> Self {
-        Self { memory, meter: Meter::new(limit).into(), objects: AtomicU64::new(0) }
+        let (objects, guaranteed) = Default::default();
+        Self { memory, meter: Meter::new(limit).into(), objects, guaranteed }
+    }
+
+    #[inline]
+    pub(crate) fn guaranteed(&self) -> u64 {
+        self.guaranteed.load(Ordering::Relaxed)
+    }
+
+    pub(crate) fn guarantee(&self, bytes: u64) {
+        self.guaranteed.store(bytes, Ordering::Relaxed);
+    }
+
+    /// How much of the pool must stay free if the tenant is to take `bytes` more.
+    #[inline]
+    pub(crate) fn kept_from(&self, bytes: u64) -> u64 {
+        let borrows = self.meter.used().saturating_add(bytes) > self.guaranteed();
+        if borrows { self.memory.kept_free() } else { 0 }
     }
 
     pub(crate) fn try_charge(&self, bytes: u64, margin: Margin) -> Result<(), Shortage> {
-        if !self.meter.try_add(bytes, margin) {
+        let kept_free = if margin == Margin::None { 0 } else { self.kept_from(bytes) };
+        if !self.meter.try_add(bytes, margin, 0) {
             return Err(Shortage::Tenant);
         }
-        if !self.memory.meter.try_add(bytes, margin) {
+        if !self.memory.meter.try_add(bytes, margin, kept_free) {
             self.meter.subtract(bytes);
             return Err(Shortage::Pool);
         }
@@ -69,7 +102,7 @@ impl Account {
         if self.meter.used() <= self.meter.limit() {
             return self.try_charge(bytes, Margin::None).is_ok();
         }
-        let granted = self.memory.meter.try_add(bytes, Margin::None);
+        let granted = self.memory.meter.try_add(bytes, Margin::None, 0);
         if granted {
             self.meter.add(bytes);
         }

@@ -64,6 +64,11 @@ impl Meter {
         self.used().saturating_sub(self.leaving())
     }
 
+    /// What a tenant with this limit holds when it is full.
+    pub(crate) fn usable(limit: u64) -> u64 {
+        Self::new(limit).ceiling(Margin::Comfortable)
+    }
+
     /// The largest value that an otherwise empty tenant can hold beside its index.
     pub(crate) fn largest_value(&self) -> u64 {
         self.limit().saturating_sub(RESERVE + 2 * EXTENT as u64)
@@ -89,8 +94,9 @@ impl Meter {
         }
     }
 
-    pub(super) fn try_add(&self, bytes: u64, margin: Margin) -> bool {
-        let mut ceiling = self.ceiling(margin);
+    /// `kept_free` must stay free as well as the margin.
+    pub(super) fn try_add(&self, bytes: u64, margin: Margin, kept_free: u64) -> bool {
+        let mut ceiling = self.ceiling(margin).saturating_sub(kept_free);
         if margin == Margin::Comfortable {
             let wanted = self.wanted.load(Ordering::Relaxed);
             ceiling = ceiling.saturating_sub(wanted.saturating_sub(bytes));

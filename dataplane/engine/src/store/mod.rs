@@ -4,6 +4,8 @@
 //! It is behind one lock, which no read takes. An append to a segment takes it once a segment.
 //! Locks are taken in this order: a lane, the store, a table's latch.
 
+#[allow(unsafe_code)]
+mod dummy;
 mod holes;
 mod lanes;
 #[allow(unsafe_code)]
@@ -19,6 +21,7 @@ mod unit;
 
 use std::sync::Arc;
 
+pub(crate) use dummy::Dummy;
 pub(crate) use lanes::{Class, Lane};
 pub(crate) use limbo::Remains;
 pub(crate) use notices::Notices;

@@ -64,6 +64,11 @@ impl Slabs {
         SIZES.partition_point(|&size| size < NODE + item_size)
     }
 
+    /// An item's part of a full slab.
+    pub(crate) fn cost(item_size: usize) -> u64 {
+        SIZES[Self::class_of(item_size)] as u64
+    }
+
     pub(crate) fn has_room(&self, class: usize) -> bool {
         self.classes[class].free > 0
     }

@@ -244,7 +244,11 @@ impl Unit {
     }
 
     pub(super) fn weigh(self) {
-        self.node().weight.store(u32::try_from(self.bytes()).unwrap_or(u32::MAX), Relaxed);
+        self.set_weight(self.bytes());
+    }
+
+    pub(super) fn set_weight(self, bytes: u64) {
+        self.node().weight.store(u32::try_from(bytes).unwrap_or(u32::MAX), Relaxed);
     }
 
     pub(crate) fn timer(self) -> Option<usize> {

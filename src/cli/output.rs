@@ -96,6 +96,7 @@ fn cell(object: &Value, field: &str) -> String {
     match (&object[field], object[field].as_u64()) {
         (_, Some(bytes)) if SIZES.contains(&field) => ByteSize(bytes).to_string(),
         (_, Some(seconds)) if field == "default_ttl" => format!("{seconds} s"),
+        (ratio, _) if field == "miss_ratio" => format!("{:.3}", ratio.as_f64().unwrap_or(1.0)),
         (Value::Null, _) => "-".into(),
         (Value::String(text), _) => Escaped(text).to_string(),
         (other, _) => other.to_string(),

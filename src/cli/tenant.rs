@@ -50,6 +50,8 @@ pub enum TenantAction {
     Flush(Destructive),
     /// Show what a tenant holds, and its counters
     Stats { name: TenantName },
+    /// Show how many of its reads would miss with more or less memory
+    Curve { name: TenantName },
 }
 
 #[derive(clap::Args)]
@@ -91,6 +93,15 @@ impl Action for TenantAction {
             }
             Self::Stats { name } => {
                 output.record(&api.get(&format!("/tenants/{name}/stats"))?, STATS)
+            }
+            Self::Curve { name } => {
+                let curve = api.get(&format!("/tenants/{name}/curve"))?;
+                if output.is_json() {
+                    return output.record(&curve, &[]);
+                }
+                let points = curve["points"].as_array().cloned().unwrap_or_default();
+                let if_empty = "There is no curve yet. It needs 256 KiB of items, and some reads.";
+                output.table(points, &["memory_bytes", "miss_ratio"], if_empty)
             }
         }
     }

@@ -121,6 +121,38 @@ fn a_reserved_share_outlasts_a_neighbour_that_overfills_the_cache() {
 }
 
 #[test]
+fn the_limit_of_a_tenant_that_evicts_nothing_is_set_aside() {
+    let larder = Larder::start_with(&["cache.memory=64MiB"]);
+    let create = |fields| larder.api().post("/api/v1/tenants", fields);
+    let halved = create(json!({ "name": "tags", "policy": "none" })).success();
+    assert_eq!(halved["memory_limit"], 32 * MIB);
+    let refused = create(json!({ "name": "more", "policy": "none", "memory_limit": "33MiB" }));
+    assert!(refused.status == 409 && refused.body.contains("whole limit"), "{refused:?}");
+    assert_eq!(create(json!({ "name": "more", "memory_reserved": "33MiB" })).status, 409);
+    create(json!({ "name": "more", "memory_reserved": "32MiB" })).success();
+}
+
+#[test]
+fn the_curve_says_what_more_memory_would_buy() {
+    let larder = Larder::start();
+    let fields = json!({ "name": "shop", "memory_limit": "2MiB", "policy": "fifo" });
+    let mut client = tenant_with(&larder, fields);
+    let curve = || larder.api().get("/api/v1/tenants/shop/curve").success();
+    assert_eq!(curve(), json!({ "reads": 0, "points": [] }));
+    // A loop over 3 MB misses throughout, unless all of it fits.
+    wait_until("the curve to show a cliff", || {
+        for first in (0..3000).step_by(100) {
+            count_kept(&mut client, first..first + 100);
+            store(&mut client, first..first + 100);
+        }
+        let points = curve()["points"].as_array().unwrap().clone();
+        let at = |size: u64| points.iter().find(|point| point["memory_bytes"] == size);
+        let ratios = [2 * MIB, 8 * MIB].map(|size| at(size)?["miss_ratio"].as_f64());
+        matches!(ratios, [Some(0.8..), Some(..0.2)])
+    });
+}
+
+#[test]
 fn memory_is_taken_as_it_is_used_unless_it_is_prefaulted() {
     let resident = |setting| Larder::start_with(&["cache.memory=128MiB", setting]).resident_bytes();
     assert!(resident("cache.prefault=false") < 64 * MIB);

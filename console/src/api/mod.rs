@@ -9,6 +9,7 @@ mod paging;
 mod password;
 mod problem;
 mod query;
+mod reservations;
 mod tenant_config;
 mod tenants;
 mod written;
@@ -43,6 +44,7 @@ pub fn router(console: Arc<Console>) -> Router {
         .route("/tenants", get(tenants::list).post(tenants::create))
         .route("/tenants/{name}", tenant.delete(tenants::delete))
         .route("/tenants/{name}/stats", get(tenants::stats))
+        .route("/tenants/{name}/curve", get(tenants::curve))
         .route("/tenants/{name}/flush", post(tenants::flush))
         .route("/tenants/{name}/tokens", list(Kind::Token).post(issue::token))
         .route("/tenants/{name}/tokens/{id}", revoke(Kind::Token))

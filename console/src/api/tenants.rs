@@ -4,14 +4,14 @@ use axum::Json;
 use axum::http::StatusCode;
 use axum::http::header::LOCATION;
 use axum::response::{IntoResponse, Response};
-use larder_link::control::TenantStats;
+use larder_link::control::{Curve, TenantStats};
 use serde_json::Value;
 
 use super::fields::{Fields, Parsed, text};
 use super::paging::Page;
 use super::query::{NoQuery, Query};
 use super::tenant_config::{self, TenantView};
-use super::{PREFIX, Path, Problem, State, written};
+use super::{PREFIX, Path, Problem, State, reservations, written};
 use crate::store::Transaction;
 use crate::tenant::{BadTenantName, Tenant, TenantConfig, TenantName};
 
@@ -27,7 +27,8 @@ pub async fn list(console: State, query: Query) -> Result<Response, Problem> {
 }
 
 pub async fn create(console: State, _: NoQuery, fields: Fields) -> Result<Response, Problem> {
-    let config = tenant_config::merge(&TenantConfig::default(), &fields, console.cache_memory)?;
+    let default = TenantConfig::default();
+    let mut config = tenant_config::merge(&default, &fields, console.cache_memory)?;
     let name = fields.get("name", tenant_name)?;
     let name = name.ok_or_else(|| Problem::invalid("name", "a tenant needs a name"))?;
 
@@ -40,7 +41,7 @@ pub async fn create(console: State, _: NoQuery, fields: Fields) -> Result<Respon
         let detail = format!("a server has at most {MAX_TENANTS} tenants; delete one first");
         return Err(Problem::new(StatusCode::CONFLICT, detail));
     }
-    check_pool(&console, &mut change, 0, config.memory_reserved).await?;
+    reservations::settle(&mut change, console.cache_memory, &default, &mut config).await?;
     let tenant = change.insert_tenant(&name, config).await?;
     let pending = console.commit(change).await?;
     tracing::info!(tenant = %name, "tenant created");
@@ -64,7 +65,7 @@ pub async fn update(
     let confirmed = confirmed(query)?;
     let mut change = console.store.begin().await?;
     let old = find(&mut change, &name).await?;
-    let config = tenant_config::merge(&old.config, &fields, console.cache_memory)?;
+    let mut config = tenant_config::merge(&old.config, &fields, console.cache_memory)?;
     if fields.get("name", text)?.is_some_and(|new| new != name) {
         return Err(Problem::invalid("name", "a tenant cannot be renamed"));
     }
@@ -75,7 +76,7 @@ pub async fn update(
         );
         return Err(Problem::new(StatusCode::CONFLICT, detail).about("backend"));
     }
-    check_pool(&console, &mut change, old.config.memory_reserved, config.memory_reserved).await?;
+    reservations::settle(&mut change, console.cache_memory, &old.config, &mut config).await?;
     let tenant = Tenant { config, ..old };
     change.update_tenant(&tenant).await?;
     let pending = console.commit(change).await?;
@@ -103,6 +104,11 @@ pub async fn stats(console: State, Path(name): Path<String>) -> Result<Json<Tena
     Ok(Json(console.peers.stats(tenant.id).await?))
 }
 
+pub async fn curve(console: State, Path(name): Path<String>) -> Result<Json<Curve>, Problem> {
+    let tenant = find(&mut console.store.begin().await?, &name).await?;
+    Ok(Json(console.peers.curve(tenant.id).await?))
+}
+
 pub async fn flush(
     console: State,
     Path(name): Path<String>,
@@ -123,23 +129,6 @@ pub async fn find(transaction: &mut Transaction, name: &str) -> Result<Tenant, P
         let detail = format!("there is no tenant with the name {name:?}");
         Problem::new(StatusCode::NOT_FOUND, detail).about("name")
     })
-}
-
-/// Refuses to raise a reservation beyond what the other tenants' leave of the cache.
-async fn check_pool(
-    console: &State,
-    change: &mut Transaction,
-    old: u64,
-    new: u64,
-) -> Result<(), Problem> {
-    let free = console.cache_memory.saturating_sub(change.memory_reserved().await? - old);
-    if new > old.max(free) {
-        let detail = format!(
-            "memory_reserved: the other tenants' reservations leave {free} bytes of cache.memory"
-        );
-        return Err(Problem::new(StatusCode::CONFLICT, detail).about("memory_reserved"));
-    }
-    Ok(())
 }
 
 fn tenant_name(value: &Value) -> Parsed<TenantName> {

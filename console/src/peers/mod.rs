@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use larder_link::control::{
-    DataplaneReply, DataplaneRequest, GatewayReply, GatewayRequest, TenantStats,
+    Curve, DataplaneReply, DataplaneRequest, GatewayReply, GatewayRequest, TenantStats,
 };
 use larder_link::folder::{Socket, StateFolder};
 use larder_link::ids::{Revision, TenantId, TokenId, UnixMillis};
@@ -83,6 +83,13 @@ impl Peers {
     pub async fn stats(&self, tenant: TenantId) -> Result<TenantStats, Error> {
         match self.dataplane.ask(DataplaneRequest::Stats(tenant)).await? {
             DataplaneReply::Stats(stats) => Ok(stats),
+            other => Err(Error::Reported(Dataplane::NAME, failure(other))),
+        }
+    }
+
+    pub async fn curve(&self, tenant: TenantId) -> Result<Curve, Error> {
+        match self.dataplane.ask(DataplaneRequest::Curve(tenant)).await? {
+            DataplaneReply::Curve(curve) => Ok(curve),
             other => Err(Error::Reported(Dataplane::NAME, failure(other))),
         }
     }

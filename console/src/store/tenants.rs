@@ -34,9 +34,12 @@ impl Transaction {
         Ok(query.fetch_one(&mut *self.0).await?)
     }
 
-    /// The sum of every tenant's `memory_reserved`.
-    pub async fn memory_reserved(&mut self) -> Result<u64, Error> {
-        let query = sqlx::query_scalar("SELECT coalesce(sum(memory_reserved), 0) FROM tenants");
+    /// The sum of what tenants have reserved, which under the policy `none` is their limit.
+    pub async fn memory_set_aside(&mut self) -> Result<u64, Error> {
+        let query = sqlx::query_scalar(
+            "SELECT coalesce(sum(coalesce(iif(policy = 'none', memory_limit, NULL), \
+             memory_reserved)), 0) FROM tenants",
+        );
         Ok(query.fetch_one(&mut *self.0).await?)
     }
 

@@ -9,6 +9,7 @@ use parking_lot::RwLock;
 use crate::access::Local;
 use crate::clock::{Clock, SystemClock};
 use crate::config::{EngineConfig, TenantConfig};
+use crate::curve;
 use crate::epoch::Epochs;
 use crate::keeper::{self, Keeper};
 use crate::memory::{Memory, heap};
@@ -93,6 +94,7 @@ impl Engine {
     pub fn maintain(&self) {
         let mut local = self.local();
         while keeper::round(&self.0.core, &mut local).has_more {}
+        curve::divide(&self.0.core);
     }
 
     /// The time by which items expire, in Unix milliseconds.

@@ -59,6 +59,7 @@ impl Drop for Keeper {
 fn run(core: &Arc<Core>, stop: &AtomicBool) {
     let (pool, mut local) = (&core.memory.pool, Local::new(core.clone()));
     let (mut counted, mut expected) = (Instant::now(), Instant::now());
+    let mut division = Instant::now();
     while !stop.load(Ordering::Acquire) {
         pool.commit_ahead();
         let outlook = round(core, &mut local);
@@ -67,6 +68,12 @@ fn run(core: &Arc<Core>, stop: &AtomicBool) {
             core.memory.meter.want_nothing();
             core.tenants.read().iter().for_each(|tenant| tenant.0.account.meter.want_nothing());
             expected = Instant::now();
+        }
+        if Instant::now() >= division {
+            let started = Instant::now();
+            curve::divide(core);
+            // With many tenants it is slow, and is then done more rarely.
+            division = started + IDLE.max(started.elapsed() * 500).min(UNNEEDED * 5);
         }
         if counted.elapsed() >= UNNEEDED {
             let keep = pool.warm_bytes().saturating_sub(pool.count_idle());
@@ -84,9 +91,7 @@ fn run(core: &Arc<Core>, stop: &AtomicBool) {
 pub(crate) fn round(core: &Core, local: &mut Local) -> Outlook {
     let mut outlook = Outlook::default();
     core.reckon_kept_free();
-    if core.curves {
-        curve::update(core);
-    }
+    curve::update(core);
     for number in 0.. {
         let Some(tenant) = core.tenants.read().get(number).cloned() else { break };
         if tenant.0.account.meter.used() == 0 {

@@ -30,6 +30,7 @@ pub enum DataplaneRequest {
     Stats(TenantId),
     /// Empties every database of the tenant.
     Flush(TenantId),
+    Curve(TenantId),
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -38,6 +39,7 @@ pub enum DataplaneReply {
     Stats(TenantStats),
     Flushed,
     Failed(String),
+    Curve(Curve),
 }
 
 /// The answer to `Apply` and `Status`.
@@ -62,4 +64,17 @@ pub struct TenantStats {
     pub commands: u64,
     pub connections: u64,
     pub throttled: u64,
+}
+
+/// What a tenant's reads of the last minutes would have missed, by its memory.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Curve {
+    pub reads: u64,
+    pub points: Vec<CurvePoint>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct CurvePoint {
+    pub memory_bytes: u64,
+    pub miss_ratio: f64,
 }

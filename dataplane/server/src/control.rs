@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use larder_engine::internal::{Db, Local};
 use larder_link::channel::{self, Peers, blocking};
-use larder_link::control::{DataplaneReply, DataplaneRequest, Status};
+use larder_link::control::{Curve, CurvePoint, DataplaneReply, DataplaneRequest, Status};
 use larder_link::ids::TenantId;
 use larder_link::state::DataplaneState;
 use larder_link::stored::{self, StoredError};
@@ -77,6 +77,12 @@ impl Control {
             }
             DataplaneRequest::Status => DataplaneReply::Status(self.status()),
             DataplaneRequest::Stats(id) => DataplaneReply::Stats(self.tenant(id)?.stats()),
+            DataplaneRequest::Curve(id) => {
+                let curve = self.tenant(id)?.cache.curve();
+                let point = |(memory_bytes, miss_ratio)| CurvePoint { memory_bytes, miss_ratio };
+                let points = curve.points.into_iter().map(point).collect();
+                DataplaneReply::Curve(Curve { reads: curve.reads, points })
+            }
             DataplaneRequest::Flush(id) => {
                 self.flush(&*self.tenant(id)?)?;
                 DataplaneReply::Flushed

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use larder_engine::internal::{Engine, TenantConfig};
+use larder_engine::internal::{Engine, Policy, TenantConfig};
 use larder_link::handoff::Grant;
 use larder_link::ids::{Revision, TenantId, UnixMillis};
 use larder_link::settings::Settings;
@@ -116,12 +116,15 @@ impl Directory {
             value: value.clone(),
         };
         let DataplaneTenant { backend, policy, .. } = desired;
+        let policy = policy.parse().map_err(|_| unknown("policy", policy))?;
+        let limit = desired.memory_limit.unwrap_or(u64::MAX);
         Ok(TenantConfig {
-            limit: desired.memory_limit.unwrap_or(u64::MAX).min(self.memory),
+            // A limit that the cache has shrunk below is not set aside, or no other tenant had room.
+            limit: if policy == Policy::None { limit } else { limit.min(self.memory) },
             reserved: desired.memory_reserved,
             weight: desired.weight,
             backend: backend.parse().map_err(|_| unknown("backend", backend))?,
-            policy: policy.parse().map_err(|_| unknown("policy", policy))?,
+            policy,
         })
     }
 }

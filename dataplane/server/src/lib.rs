@@ -26,6 +26,7 @@ mod monitor;
 mod output;
 mod refusal;
 mod replies;
+mod resident;
 mod resp;
 mod run;
 mod session;

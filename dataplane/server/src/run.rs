@@ -18,7 +18,7 @@ use crate::mailbox::Mailbox;
 use crate::session::Server;
 use crate::shared::Shared;
 use crate::worker::{Crew, CrewError};
-use crate::{handoff, threads};
+use crate::{handoff, resident, threads};
 
 /// How often workers look for expired tokens. One thread keeps time for all of them, so that a
 /// worker's every sleep need not set a timer.
@@ -63,10 +63,13 @@ pub fn run(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
     crew.start(&shared);
 
     let ticked = Arc::clone(&shared);
+    let mut monitor =
+        resident::Monitor::new(shared.directory.engine.clone(), settings.cache.memory);
     threads::spawn("ticker", move || {
         loop {
             thread::sleep(TICK);
             ticked.tick();
+            monitor.check();
         }
     })?;
     let (listener, served) = (listen(folder.dataplane_handoff())?, Arc::clone(&shared));
@@ -136,6 +139,7 @@ fn engine_config(settings: &Settings) -> EngineConfig {
         prefault: cache.prefault,
         numa_node: settings.dataplane.numa_node,
         pack_keys: cache.pack_keys,
+        curves: true,
         ..EngineConfig::default()
     }
 }

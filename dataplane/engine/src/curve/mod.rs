@@ -11,6 +11,7 @@ mod shares;
 use std::sync::atomic::Ordering::Relaxed;
 
 pub(crate) use sampler::{Event, Item, Sampler};
+pub(crate) use shares::divide;
 
 use miniature::{BYTES_PER_ITEM, Miniature};
 
@@ -30,6 +31,8 @@ const LEAST_ITEMS: usize = 16;
 const LEAST_SIZE: u64 = 256 << 10;
 /// About how many sizes a tenant has. They are a factor of √2 apart.
 const SIZES: u64 = 16;
+/// The most milliseconds between two updates of a tenant's curve.
+const INTERVAL: u64 = 1000;
 /// After so many milliseconds a request counts half.
 const HALF_LIFE: f64 = 120_000.0;
 
@@ -65,8 +68,11 @@ struct Allowance {
     items: usize,
 }
 
-/// Plays what has been sampled, and divides the pool by the result.
+/// Plays what has been sampled.
 pub(crate) fn update(core: &Core) {
+    if !core.curves {
+        return;
+    }
     let tenants: Vec<Tenant> = core.tenants.read().clone();
     let profiled = tenants.iter().filter_map(|it| Some(it.0.profile.lock().as_ref()?.is_active));
     let (all, active) = profiled.fold((0, 0), |(all, busy), is| (all + 1, busy + u32::from(is)));
@@ -82,7 +88,8 @@ pub(crate) fn update(core: &Core) {
         if profile.as_ref().is_some_and(|profile| profile.policy != state.policy()) {
             *profile = None;
         }
-        if used >= LEAST_SIZE || profile.is_some() {
+        let is_due = |it: &Profile| state.sampler.is_filling() || now >= it.updated + INTERVAL;
+        if profile.as_deref().map_or(used >= LEAST_SIZE, is_due) {
             let new = || Box::new(Profile::new(state, now, allowance));
             profile.get_or_insert_with(new).update(state, now, allowance);
         }
@@ -90,9 +97,9 @@ pub(crate) fn update(core: &Core) {
         if used < LEAST_SIZE && profile.take_if(|profile| profile.reads < 1.0).is_some() {
             state.sampler.set_threshold(0);
             state.sampler.swap(&mut Vec::new());
+            state.set_share(0);
         }
     }
-    shares::divide(core, &tenants);
 }
 
 impl Profile {

@@ -63,6 +63,12 @@ impl Sampler {
         }
     }
 
+    /// Whether enough has gathered to be worth playing.
+    pub(super) fn is_filling(&self) -> bool {
+        let events = self.queue.events.lock();
+        events.len() > events.capacity() / 32
+    }
+
     pub(super) fn set_threshold(&self, threshold: Id) {
         if self.threshold.load(Relaxed) != threshold {
             self.threshold.store(threshold, Relaxed);

@@ -18,11 +18,16 @@ struct Offer {
     hits_per_byte: f64,
 }
 
-pub(super) fn divide(core: &Core, tenants: &[Tenant]) {
+pub(crate) fn divide(core: &Core) {
+    let meter = &core.memory.meter;
+    if !core.curves || meter.used() + core.memory.kept_free() < meter.limit() / 2 {
+        return;
+    }
+    let tenants = core.tenants.read().clone();
     let used = |tenant: &Tenant| tenant.0.account.meter.used();
     let holders: Vec<_> = tenants.iter().filter(|it| used(it) > 0 && it.0.evicts()).collect();
     let fixed = tenants.iter().filter(|it| !it.0.evicts()).map(used).sum::<u64>();
-    let pool = core.memory.meter.limit().saturating_sub(fixed + core.memory.kept_free());
+    let pool = meter.limit().saturating_sub(fixed + core.memory.kept_free());
     let reserved = |tenant: &Tenant| tenant.0.account.guaranteed().min(used(tenant));
     let spare = pool.saturating_sub(holders.iter().map(|it| reserved(it)).sum());
     let weights: f64 = holders.iter().map(|it| f64::from(it.0.weight())).sum();

@@ -31,12 +31,21 @@ pub struct Rig {
 
 impl Rig {
     pub fn new(memory: u64) -> Self {
+        Self::build(memory, false)
+    }
+
+    pub fn with_curves(memory: u64) -> Self {
+        Self::build(memory, true)
+    }
+
+    fn build(memory: u64, curves: bool) -> Self {
         let clock = Arc::new(ManualClock::new());
         let config = EngineConfig {
             memory,
             threads: 2,
             clock: Some(clock.clone()),
             background: false,
+            curves,
             seed: Some(seed()),
             ..EngineConfig::default()
         };

@@ -89,14 +89,14 @@ impl Access<'_> {
                 Err(_) if has_more => continue,
                 Err(now) => shortage = now,
             }
-            if bytes > LARGE && state.evicts() {
-                meters[usize::from(shortage == Shortage::Pool)].want(bytes);
-            }
             step = match shortage {
                 Shortage::Pool => self.work().relieve_pool(bytes),
                 Shortage::Tenant if account.meter.deficit(bytes) == 0 => Step::Waiting,
                 Shortage::Tenant => self.work().free_some(u64::MAX),
             };
+            if bytes > LARGE && state.evicts() && step != Step::Stuck {
+                meters[usize::from(shortage == Shortage::Pool)].want(bytes);
+            }
             if step != Step::Progress {
                 break;
             }

@@ -70,6 +70,9 @@ pub(crate) trait Listener: Send + Sync {
 
     /// Called with no lock and no pin held.
     fn settle(&self);
+
+    /// Whether this thread is within [`Self::settle`].
+    fn is_settling(&self) -> bool;
 }
 
 impl Tenant {
@@ -164,8 +167,8 @@ impl Tenant {
         if !self.0.removed.load(Ordering::Relaxed) || Arc::strong_count(&self.0) > 1 {
             return false;
         }
-        if self.stats().items != 0 {
-            // They were written after the removal.
+        if self.0.indexes.iter().any(|index| index.tables() > 0) {
+            // It may have been written to after the removal.
             self.0.gate.condemn();
         }
         self.0.account.meter.used() == 0

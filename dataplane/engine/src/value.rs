@@ -51,6 +51,25 @@ struct ObjectCell {
     charged: AtomicU64,
 }
 
+impl Value<'_> {
+    /// What is charged for it apart from its item.
+    pub(crate) fn charged(self) -> u64 {
+        match self {
+            Self::Bytes(_) => 0,
+            Self::Blob(blob) => blob.0.charge.bytes(),
+            Self::Object(object) => object.charged(),
+        }
+    }
+
+    pub(crate) fn is_shared(self) -> bool {
+        match self {
+            Self::Bytes(_) => false,
+            Self::Blob(blob) => Arc::strong_count(&blob.0) > 1,
+            Self::Object(object) => Arc::strong_count(&object.0) > 1,
+        }
+    }
+}
+
 impl BlobBuilder {
     /// What a blob of `len` bytes takes, with its count.
     pub(crate) fn cost(len: usize) -> u64 {
@@ -86,12 +105,6 @@ impl Drop for BlobBuilder {
             let bytes = std::mem::replace(&mut self.bytes, heap::Bytes::EMPTY);
             Dustbin::toss(Box::new(bytes), self.charge.take());
         }
-    }
-}
-
-impl Blob {
-    pub(crate) fn charged(&self) -> u64 {
-        self.0.charge.bytes()
     }
 }
 

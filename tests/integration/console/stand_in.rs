@@ -85,6 +85,7 @@ fn dataplane(shared: &mut Shared, request: DataplaneRequest) -> DataplaneReply {
                 ..TenantStats::default()
             });
         }
+        DataplaneRequest::Curve(_) => return DataplaneReply::Failed("it has no cache".into()),
         DataplaneRequest::Flush(tenant) => {
             shared.flushed.push(tenant);
             return DataplaneReply::Flushed;

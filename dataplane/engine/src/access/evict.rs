@@ -36,7 +36,8 @@ impl<'a> Work<'a> {
         let (mut freed, mut step) = (0, None);
         for _ in 0..SINGLES {
             let Some((unit, rule)) = store.victim() else { break };
-            if freed + unit.bytes() > most {
+            // What is larger than the whole reservation could never be kept within it.
+            if freed + unit.bytes() > most && unit.bytes() <= self.state.account.guaranteed() {
                 step = step.or(Some(Step::Stuck));
                 break;
             }

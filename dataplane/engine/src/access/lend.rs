@@ -24,8 +24,9 @@ impl Work<'_> {
         }
         core.reckon_kept_free();
         // With no write in mind, this is the background thread, which acts for all borrowers.
-        let kept_free = if bytes == 0 { core.memory.kept_free() } else { account.kept_from(bytes) };
-        let (pool, need) = (&core.memory.meter, bytes + kept_free);
+        let need =
+            if bytes == 0 { core.memory.need_of_borrower(0) } else { account.pool_need(bytes) };
+        let pool = &core.memory.meter;
         if pool.deficit(need) == 0 {
             return if bytes > 0 && pool.has_room(need) { Step::Progress } else { Step::Waiting };
         }
@@ -36,13 +37,22 @@ impl Work<'_> {
         for round in 0..ASKED {
             let Some(borrower) = self.largest_borrower(&asked) else { break };
             asked[round] = borrower.0.gate_id();
-            match self.visit(&borrower.0) {
+            match self.visit(&borrower.0, borrower.0.borrowed()) {
                 Some(Step::Stuck) => {}
                 Some(step) => return step,
                 None => outcome = Step::Waiting,
             }
         }
-        if outcome == Step::Stuck && bytes > 0 { self.free_some(u64::MAX) } else { outcome }
+        if outcome != Step::Stuck || bytes == 0 {
+            return outcome;
+        }
+        // A borrower's next victim is larger than its loan. Of the two reservations, the one that
+        // has been overdrawn gives way.
+        let overdrawn = self.largest_borrower(&[]).filter(|_| !account.would_borrow(bytes));
+        match overdrawn.map(|borrower| self.visit(&borrower.0, u64::MAX)) {
+            None | Some(Some(Step::Stuck)) => self.free_some(u64::MAX),
+            Some(step) => step.unwrap_or(Step::Waiting),
+        }
     }
 
     fn largest_borrower(self, except: &[u64]) -> Option<Tenant> {
@@ -52,16 +62,16 @@ impl Work<'_> {
         tenants.iter().filter(|it| can_give(&it.0)).max_by_key(|it| it.0.excess()).cloned()
     }
 
-    /// Frees some of what `other` has borrowed. `None` if its gate is closed.
-    fn visit(self, other: &State) -> Option<Step> {
+    /// Frees up to `most` bytes of `other`. `None` if its gate is closed.
+    fn visit(self, other: &State, most: u64) -> Option<Step> {
         if std::ptr::eq(other, self.state) {
-            return Some(self.free_some(other.borrowed()));
+            return Some(self.free_some(most));
         }
         let pin = other.core.epochs.enter(self.me, Seat::Visit, other.gate_id());
         let work = Work { state: other, me: self.me, pin: &pin, now: self.now };
         let step = matches!(other.gate.passage(), Passage::Open).then(|| {
             other.store.lock().collect();
-            work.free_some(other.borrowed())
+            work.free_some(most)
         });
         self.me.leave(Seat::Visit);
         step

@@ -29,7 +29,7 @@ impl Access<'_> {
     #[inline]
     pub fn make_room(&self, bytes: u64) -> Result<(), WriteError> {
         let account = &self.state.account;
-        let in_pool = bytes.saturating_add(account.kept_from(bytes));
+        let in_pool = account.pool_need(bytes);
         if !account.meter.has_room(bytes) || !account.memory.meter.has_room(in_pool) {
             self.charge_slowly(bytes, false, &|_| false)?;
             account.refund(bytes);
@@ -89,9 +89,10 @@ impl Access<'_> {
                 Err(_) if has_more => continue,
                 Err(now) => shortage = now,
             }
+            let own_deficit = || account.meter.deficit(account.meter.need(bytes));
             step = match shortage {
                 Shortage::Pool => self.work().relieve_pool(bytes),
-                Shortage::Tenant if account.meter.deficit(bytes) == 0 => Step::Waiting,
+                Shortage::Tenant if own_deficit() == 0 => Step::Waiting,
                 Shortage::Tenant => self.work().free_some(u64::MAX),
             };
             if bytes > LARGE && state.evicts() && step != Step::Stuck {
@@ -103,7 +104,7 @@ impl Access<'_> {
         }
         state.core.epochs.advance();
         let is_covered = account.meter.deficit(bytes) == 0
-            && account.memory.meter.deficit(bytes + account.kept_from(bytes)) == 0;
+            && account.memory.meter.deficit(account.pool_need(bytes)) == 0;
         if (state.evicts() || is_neutral || is_covered) && try_charge(Margin::Tight).is_ok() {
             return Ok(true);
         }

@@ -91,7 +91,8 @@ impl Work<'_> {
             || self.seal_early(End::Hole, is_stale)
             || self.shrink_index()
             || (account.meter.deficit(0) > 0 && self.free_some(u64::MAX) == Step::Progress)
-            || (pool.meter.deficit(pool.kept_free()) > 0 && self.relieve_pool(0) == Step::Progress)
+            || (pool.meter.deficit(pool.need_of_borrower(0)) > 0
+                && self.relieve_pool(0) == Step::Progress)
     }
 
     fn compact_waste(self, store: MutexGuard<'_, Store>) -> bool {

@@ -171,6 +171,9 @@ impl Access<'_> {
 
     #[inline(never)]
     fn copy(&self, write: Write<'_>, bytes: &[u8]) -> Result<bool, WriteError> {
+        if !self.work().is_expected(&write, self.work().find(&write.key)) {
+            return Ok(false);
+        }
         let mut blob = self.blob(bytes.len(), write.is_neutral)?;
         blob.extend(bytes);
         self.write(Write { value: Value::Blob(&blob.finish()), ..write })
@@ -217,16 +220,21 @@ impl Access<'_> {
     fn write_to_slab(&self, write: &Write<'_>, found: Option<Found<'_>>) -> Result<(), Setback> {
         let (work, draft) = (self.work(), self.draft(write, Placement::Single));
         let (queue, class) = (work.queue_for(write, found), Slabs::class_of(draft.size()));
+        let mut has_extent = false;
         loop {
             let mut store = self.state.store.lock();
+            // Evacuation counts on every slab that it sees to have an item.
+            if has_extent && store.slabs().has_room(class) {
+                self.state.account.refund(EXTENT as u64);
+            } else if has_extent {
+                store.slabs().add(class, &self.state.account);
+            }
             if let Some(unit) = store.slabs().put(&draft, queue) {
                 return work.publish_single(write, unit, found, &mut store);
             }
             drop(store);
             let has_room = |store: &mut Store| store.slabs().has_room(class);
-            if self.charge(EXTENT as u64, write.is_neutral, has_room)? {
-                self.state.store.lock().slabs().add(class, &self.state.account);
-            }
+            has_extent = self.charge(EXTENT as u64, write.is_neutral, has_room)?;
         }
     }
 

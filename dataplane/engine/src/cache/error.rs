@@ -5,7 +5,7 @@ use std::io;
 use crate::config::{Backend, Policy, list};
 use crate::key::MAX_KEY;
 
-/// A failed write has changed nothing.
+/// A failed write has stored nothing.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {

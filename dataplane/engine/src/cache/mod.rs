@@ -18,7 +18,7 @@ pub use error::Error;
 pub use handle::Handle;
 pub use options::SetOptions;
 
-use crate::access::{Access, Kept, WriteError};
+use crate::access::{Access, Kept, WriteError, item_size};
 use crate::counters::Stats;
 use crate::engine::Engine;
 use crate::entry::Entry;
@@ -143,7 +143,8 @@ impl Cache {
     /// Replaces the value with what `change` makes of it, atomically, and gives that back. `None`
     /// stands for no value. The item keeps its TTL and flags.
     ///
-    /// `change` runs under no lock, and runs again if the item changed meanwhile.
+    /// `change` runs under no lock, and runs again if the item changed meanwhile. The old and the
+    /// new value must fit in the cache together.
     ///
     /// ```
     /// # let cache = larder_engine::Cache::builder(8 << 20).build()?;
@@ -165,6 +166,11 @@ impl Cache {
             let old = kept.as_ref().map(Kept::entry);
             let new = change(old.and_then(Entry::bytes));
             let bytes = new.as_ref().map(AsRef::as_ref);
+            let both = [old.and_then(Entry::bytes), bytes].map(|it| it.map_or(0, <[u8]>::len));
+            let cost = both.map(|len| item_size(key.len(), len)).iter().sum::<u64>();
+            if new.is_some() && cost > self.0.tenant.0.account.meter.largest_value() {
+                return Err(Error::ValueTooLarge);
+            }
             if self.write(key, |access, key| swap(access, key, old, bytes))? {
                 return Ok(new);
             }
@@ -196,8 +202,9 @@ impl Cache {
         if let Some(found) = self.get(key) {
             return Ok(found);
         }
-        // Within a batch, another thread's load could never finish.
-        let _turn = (!self.is_in_batch()).then(|| self.0.loads.wait_for_turn(key));
+        // Another thread's load waits for a batch or a callback to end.
+        let is_callback = self.0.tenant.0.listener.as_ref().is_some_and(|it| it.is_settling());
+        let _turn = (!self.is_in_batch() && !is_callback).then(|| self.0.loads.wait_for_turn(key));
         let peek = || {
             let access = self.enter();
             Handle::new(&access, access.peek(&access.key(Db::default(), key))?)
@@ -272,10 +279,12 @@ impl Cache {
     }
 
     /// Does now what the background thread would do soon, such as freeing expired items. It is for
-    /// tests; nothing else needs it.
+    /// tests; nothing else needs it. Within a batch it does nothing.
     pub fn maintain(&self) {
-        self.0.engine.maintain();
-        self.settle();
+        if !self.is_in_batch() {
+            self.0.engine.maintain();
+            self.settle();
+        }
     }
 
     fn get_bytes(&self, key: &[u8]) -> Option<Handle<'_>> {

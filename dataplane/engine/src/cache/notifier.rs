@@ -58,6 +58,10 @@ impl Listener for Notifier {
         self.is_pending.store(true, Ordering::Release);
     }
 
+    fn is_settling(&self) -> bool {
+        self.callback.is_owned_by_current_thread()
+    }
+
     fn settle(&self) {
         if !self.is_pending.load(Ordering::Acquire) {
             return;

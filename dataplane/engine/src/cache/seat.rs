@@ -54,6 +54,8 @@ impl Cache {
                 Err(WriteError::Full) => Some(Err(Error::Full)),
                 Err(WriteError::TooLarge) => Some(Err(Error::ValueTooLarge)),
                 Err(WriteError::Busy) => {
+                    // The background thread may be in a callback, or be this one.
+                    self.0.tenant.0.account.memory.dustbin.empty();
                     let waited = started.get_or_insert_with(Instant::now).elapsed();
                     (waited > PATIENCE).then_some(Err(Error::Stalled))
                 }

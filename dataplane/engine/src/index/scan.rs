@@ -43,7 +43,7 @@ impl Index {
     }
 
     /// The slots of one table from a random one on, until `take` accepts one. The tables after
-    /// it follow, so this is `None` only if it accepts none at all.
+    /// it follow, so this is `None` only if it accepts none at all, or none of very many.
     pub(crate) fn sample<T>(
         &self,
         random: u64,
@@ -51,16 +51,21 @@ impl Index {
         mut take: impl FnMut(Slot) -> Option<T>,
     ) -> Option<T> {
         let mut position = super::position_of(random);
+        let (mut slots_left, mut refusals_left) = (STEP * 8, STEP / 16);
         for _ in 0..self.tables() {
             let (table, latch) = self.latch(position, pin)?;
+            slots_left = slots_left.checked_sub(table.slots())?;
             // An odd stride visits every slot, and favours none for lying behind a gap.
             let (start, stride) = (random as usize, (random >> 16) as usize | 1);
             let slots = (0..table.slots()).map(|step| {
                 let at = start.wrapping_add(step.wrapping_mul(stride));
                 table.bucket(at / super::buckets::SLOTS).0[at % super::buckets::SLOTS].get()
             });
-            if let Some(taken) = slots.filter(|slot| !slot.is_empty()).find_map(&mut take) {
-                return Some(taken);
+            for slot in slots.filter(|slot| !slot.is_empty()) {
+                refusals_left = refusals_left.checked_sub(1)?;
+                if let Some(taken) = take(slot) {
+                    return Some(taken);
+                }
             }
             position = latch.end() as u32;
         }

@@ -50,6 +50,11 @@ impl Memory {
         self.kept_free.load(Ordering::Relaxed)
     }
 
+    #[inline]
+    pub(crate) fn need_of_borrower(&self, bytes: u64) -> u64 {
+        self.meter.need(bytes).saturating_add(self.kept_free())
+    }
+
     pub(crate) fn keep_free(&self, bytes: u64) {
         if self.kept_free() != bytes {
             self.kept_free.store(bytes, Ordering::Relaxed);
@@ -77,16 +82,25 @@ impl Account {
         self.guaranteed.store(bytes, Ordering::Relaxed);
     }
 
-    /// How much of the pool must stay free if the tenant is to take `bytes` more.
     #[inline]
-    pub(crate) fn kept_from(&self, bytes: u64) -> u64 {
-        let borrows = self.meter.used().saturating_add(bytes) > self.guaranteed();
-        if borrows { self.memory.kept_free() } else { 0 }
+    pub(crate) fn would_borrow(&self, bytes: u64) -> bool {
+        self.meter.used().saturating_add(bytes) > self.guaranteed()
+    }
+
+    /// The room that the pool must have for a write of `bytes`. Within its reservation a tenant
+    /// makes way for nobody.
+    #[inline]
+    pub(crate) fn pool_need(&self, bytes: u64) -> u64 {
+        if self.would_borrow(bytes) { self.memory.need_of_borrower(bytes) } else { bytes }
     }
 
     pub(crate) fn try_charge(&self, bytes: u64, margin: Margin) -> Result<(), Shortage> {
-        let kept_free = if margin == Margin::None { 0 } else { self.kept_from(bytes) };
-        if !self.meter.try_add(bytes, margin, 0) {
+        let [own_free, kept_free] = match margin {
+            Margin::Comfortable => [self.meter.need(bytes) - bytes, self.pool_need(bytes) - bytes],
+            Margin::Tight if self.would_borrow(bytes) => [0, self.memory.kept_free()],
+            Margin::Tight | Margin::None => [0, 0],
+        };
+        if !self.meter.try_add(bytes, margin, own_free) {
             return Err(Shortage::Tenant);
         }
         if !self.memory.meter.try_add(bytes, margin, kept_free) {

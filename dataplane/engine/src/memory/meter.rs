@@ -76,12 +76,17 @@ impl Meter {
 
     /// How much more must be unlinked before `bytes` fit comfortably.
     pub(crate) fn deficit(&self, bytes: u64) -> u64 {
-        let need = bytes.max(self.wanted.load(Ordering::Relaxed));
-        self.staying().saturating_add(need).saturating_sub(self.ceiling(Margin::Comfortable))
+        self.staying().saturating_add(bytes).saturating_sub(self.ceiling(Margin::Comfortable))
     }
 
     pub(crate) fn has_room(&self, bytes: u64) -> bool {
         self.used().saturating_add(bytes) <= self.ceiling(Margin::Comfortable)
+    }
+
+    /// The room that a write of `bytes` has to see free, with the large one that waits.
+    #[inline]
+    pub(crate) fn need(&self, bytes: u64) -> u64 {
+        bytes.max(self.wanted.load(Ordering::Relaxed))
     }
 
     pub(crate) fn want(&self, bytes: u64) {
@@ -96,11 +101,7 @@ impl Meter {
 
     /// `kept_free` must stay free as well as the margin.
     pub(super) fn try_add(&self, bytes: u64, margin: Margin, kept_free: u64) -> bool {
-        let mut ceiling = self.ceiling(margin).saturating_sub(kept_free);
-        if margin == Margin::Comfortable {
-            let wanted = self.wanted.load(Ordering::Relaxed);
-            ceiling = ceiling.saturating_sub(wanted.saturating_sub(bytes));
-        }
+        let ceiling = self.ceiling(margin).saturating_sub(kept_free);
         let add = |used: u64| used.checked_add(bytes).filter(|&sum| sum <= ceiling);
         self.used.fetch_update(Ordering::AcqRel, Ordering::Relaxed, add).is_ok()
     }

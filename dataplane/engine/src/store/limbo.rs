@@ -42,7 +42,7 @@ impl Limbo {
         let bytes = match &remains {
             Remains::Unit(unit) => {
                 unit.set_place(Place::Retired);
-                unit.bytes()
+                unit.own_bytes()
             }
             Remains::Index(unlinked) => unlinked.charged(),
             Remains::Slab(_) => EXTENT as u64,
@@ -68,14 +68,16 @@ impl Limbo {
             return false;
         }
         let horizon = epochs.horizon(&mut self.hazards);
-        for _ in 0..self.held.len().min(STEP / 8) {
+        let held = self.held.len();
+        for _ in 0..held.min(STEP / 8) {
             let unit = self.held.pop_front().expect("it was counted");
             self.free_unless_held(unit, 0);
         }
+        let has_more_held = (1..held).contains(&self.held.len());
         for _ in 0..STEP {
             let Some((_, bytes, remains)) = self.waiting.pop_front_if(|next| next.0 < horizon)
             else {
-                return false;
+                return has_more_held;
             };
             match remains {
                 Remains::Unit(unit) if unit.kind() == Kind::Slot => {

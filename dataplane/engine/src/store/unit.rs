@@ -14,7 +14,6 @@ use super::Segment;
 use crate::entry::{Draft, Entry};
 use crate::memory::{EXTENT, POISON, Pool, heap};
 use crate::sync::{AtomicBool, AtomicU32, AtomicUsize, MODEL_CHECK, Ordering};
-use crate::value::Value;
 
 pub(crate) const NODE: usize = size_of::<Node>();
 
@@ -172,20 +171,22 @@ impl Unit {
         unsafe { Entry::at(self.address() + NODE) }
     }
 
-    /// The memory that freeing the unit would give back now.
+    /// The memory that it takes, with its blob or object.
     pub(crate) fn bytes(self) -> u64 {
         match self.kind() {
             Kind::Segment => EXTENT as u64,
             Kind::Slot => (NODE + self.entry().size()) as u64,
             Kind::Heap | Kind::Object => {
-                let shared = match self.entry().value() {
-                    Value::Bytes(_) => 0,
-                    Value::Blob(blob) => blob.charged(),
-                    Value::Object(object) => object.charged(),
-                };
-                Self::heap_cost(self.entry().size()) + shared
+                Self::heap_cost(self.entry().size()) + self.entry().value().charged()
             }
         }
+    }
+
+    /// The memory that freeing it would give back. A new TTL or name, or a reader, may share its
+    /// blob or object.
+    pub(super) fn own_bytes(self) -> u64 {
+        let is_shared = self.kind() != Kind::Segment && self.entry().value().is_shared();
+        if is_shared { Self::heap_cost(self.entry().size()) } else { self.bytes() }
     }
 
     /// When the first of its items expires.

@@ -1,6 +1,6 @@
 //! Curves are estimated well, and spare memory goes where they say that it helps.
 
-use larder_engine::internal::{Tenant, TenantConfig, WriteError};
+use larder_engine::internal::{Db, Meta, Tenant, TenantConfig, WriteError};
 use larder_engine::{Backend, Policy};
 
 use crate::support::{MIB, Rig, seed};
@@ -110,4 +110,44 @@ fn borrowers_make_up_for_what_the_process_takes_beyond_its_allowance() {
     assert_eq!(rig.engine.observe_resident(24 * MIB, 40 * MIB), 0);
     (20_000..30_000).for_each(|key| rig.set(&borrower, key, LEN));
     assert!(rig.engine.memory_used() > 30 * MIB);
+}
+
+#[test]
+fn one_large_value_does_not_keep_an_owner_from_its_reserve() {
+    for reserved in [1, 9] {
+        let rig = Rig::new(32 * MIB);
+        let config = |mib| TenantConfig { reserved: mib * MIB, ..Default::default() };
+        let [borrower, owner] = [reserved, 22].map(|mib| rig.engine.add_tenant(config(mib)));
+        (0..2).for_each(|key| rig.set(&borrower, key, 8 * MIB as usize));
+        (0..10_000).for_each(|key| rig.set(&owner, key, LEN));
+        assert_eq!(owner.stats().evictions, 0, "beside {reserved} MiB");
+    }
+}
+
+#[test]
+fn a_large_write_that_waits_takes_nothing_from_a_reserve() {
+    let rig = Rig::new(32 * MIB);
+    let config = TenantConfig { reserved: 15 * MIB, ..Default::default() };
+    let [large, small] = [config; 2].map(|config| rig.engine.add_tenant(config));
+    (0..7000).for_each(|key| rig.set(&large, key, LEN));
+    (0..6000).for_each(|key| rig.set(&small, key, LEN));
+    assert_eq!(rig.with(&large, |access| access.new_blob(8 << 20).err()), Some(WriteError::Busy));
+    (6000..7000).for_each(|key| rig.set(&small, key, LEN));
+    assert_eq!(small.stats().evictions, 0);
+}
+
+#[test]
+fn new_ttls_on_a_large_value_do_not_pass_for_memory_that_is_coming_back() {
+    let rig = Rig::new(16 * MIB);
+    let [ours, theirs] = [0, 1].map(|_| rig.engine.add_tenant(TenantConfig::default()));
+    rig.set(&ours, 0, 4 * MIB as usize);
+    (0..8000).for_each(|key| rig.set(&theirs, key, LEN));
+    rig.engine.maintain();
+    rig.with(&ours, |access| {
+        let key = access.key(Db::default(), &[0; 8]);
+        assert_eq!(access.set_meta(&key, access.peek(&key).unwrap(), Meta::default()), Ok(true));
+        let before = theirs.stats().evictions;
+        (8000..8040).for_each(|key| rig.set(&theirs, key, LEN));
+        assert!(theirs.stats().evictions > before);
+    });
 }

@@ -184,3 +184,42 @@ fn bad_settings_are_refused_in_words() {
     let error = "disk".parse::<Backend>().unwrap_err();
     assert_eq!(error.to_string(), "\"disk\" is not a backend; choose from segment, slab, heap");
 }
+
+#[test]
+fn the_callback_may_load_a_key_that_another_thread_is_loading() {
+    let (slot, clock) = (Arc::new(OnceLock::<Cache>::new()), Arc::new(ManualClock::new()));
+    let (inner, (refreshed, was_refreshed)) = (slot.clone(), std::sync::mpsc::channel());
+    let builder = Cache::builder(MIB).clock(clock.clone()).on_removal(move |key, _, _| {
+        let loaded =
+            inner.get().unwrap().get_or_load(key, SetOptions::new(), || Ok::<_, ()>("new"));
+        refreshed.send(loaded.is_ok()).unwrap();
+    });
+    let cache = slot.get_or_init(|| builder.build().unwrap());
+    let load = || {
+        cache.set_with("key", "old", SetOptions::new().ttl(Duration::from_secs(1))).unwrap();
+        clock.advance(Duration::from_secs(1));
+        was_refreshed.recv_timeout(Duration::from_secs(60)).map(|_| "slow")
+    };
+    assert_eq!(&*cache.get_or_load("key", SetOptions::new(), load).unwrap(), b"new");
+}
+
+#[test]
+fn an_update_that_cannot_fit_beside_its_old_value_evicts_nothing() {
+    let cache = Cache::builder(8 * MIB).build().unwrap();
+    cache.set("large", vec![1; 5 << 20]).unwrap();
+    let outcome = cache.update("large", |_| Some(vec![2; 5 << 20]));
+    assert!(matches!(outcome, Err(Error::ValueTooLarge)));
+    assert_eq!(cache.get("large").unwrap()[0], 1);
+}
+
+#[test]
+fn memory_comes_back_when_many_handles_are_dropped() {
+    let cache = Cache::builder(8 * MIB).backend(Backend::Heap).build().unwrap();
+    (0..5000u32).for_each(|key| cache.set(key.to_le_bytes(), "value").unwrap());
+    let handles = Vec::from_iter((0..5000u32).map(|key| cache.get(key.to_le_bytes())));
+    cache.clear();
+    cache.maintain();
+    drop(handles);
+    cache.maintain();
+    assert!(cache.stats().memory_bytes < 64 << 10);
+}

@@ -39,12 +39,21 @@ enum Command {
     Certificate(cli::Command<cli::CertificateAction>),
     /// Let a tenant's clients keep a password that they have already
     Password(cli::Command<cli::PasswordAction>),
+    /// Measure how the cache does
+    #[command(subcommand)]
+    Bench(Bench),
     /// Run only the gateway, which does TLS handshakes and checks logins
     Gateway(RoleOptions),
     /// Run only the dataplane, which holds the cache and serves connections
     Dataplane(RoleOptions),
     /// Run only the console, which keeps tenants and tokens and serves the REST API
     Console(RoleOptions),
+}
+
+#[derive(Subcommand)]
+enum Bench {
+    /// Run a trace of requests through the engine, and compare policies and sizes by their misses
+    Replay(cli::Replay),
 }
 
 fn main() -> ExitCode {
@@ -54,6 +63,7 @@ fn main() -> ExitCode {
         Command::Token(command) => finish(command.run()),
         Command::Certificate(command) => finish(command.run()),
         Command::Password(command) => finish(command.run()),
+        Command::Bench(Bench::Replay(replay)) => finish(replay.run()),
         Command::Gateway(options) => {
             finish(role::run(Role::Gateway, &options, larder_gateway::run))
         }

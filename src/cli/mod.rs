@@ -1,10 +1,11 @@
-//! The commands that are clients of the REST API.
+//! The commands that people run beside a server. Most are clients of the REST API.
 
 mod certificate;
 mod client;
 mod credentials;
 mod output;
 mod password;
+mod replay;
 mod target;
 mod tenant;
 mod tenant_options;
@@ -19,6 +20,7 @@ pub use certificate::CertificateAction;
 use client::Client;
 use output::Output;
 pub use password::PasswordAction;
+pub use replay::Replay;
 use target::TargetOptions;
 pub use tenant::TenantAction;
 pub use token::TokenAction;

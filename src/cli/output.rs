@@ -104,7 +104,7 @@ fn cell(object: &Value, field: &str) -> String {
 }
 
 /// Only the last column may hold text that is not ASCII, since its width does not matter.
-fn align(rows: Vec<Vec<String>>) -> String {
+pub fn align(rows: Vec<Vec<String>>) -> String {
     let width = |column: usize| rows.iter().map(|row| row[column].len()).max().unwrap_or(0);
     let widths = Vec::from_iter((0..rows.first().map_or(0, Vec::len)).map(width));
     let line = |row: &Vec<String>| {

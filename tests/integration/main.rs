@@ -26,6 +26,7 @@ mod memcache;
 mod memory;
 mod plain;
 mod quotas;
+mod replay;
 mod restarts;
 mod scripts;
 mod settings_docs;

@@ -5,7 +5,7 @@
 
 mod layers;
 mod listeners;
-mod memory;
+pub mod memory;
 mod table;
 #[cfg(test)]
 mod tests;

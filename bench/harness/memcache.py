@@ -13,12 +13,14 @@ from pathlib import Path
 
 from . import BenchError
 from .cpu import CpuMeter
-from .load import BATCH, CONNECTIONS, VALUE_BYTES
+from .load import CONNECTIONS, VALUE_BYTES
 from .process import HOST, Child, background, free_ports
 from .report import Round
 from .server import Endpoint
 
-TIMEOUT_SECONDS = 60
+TIMEOUT_SECONDS = 20
+# Stores at a time. They fit one TLS record: memcached may stall on a longer pipeline.
+BATCH = 100
 KEY = b"key:%012d"
 ITEM = b"VALUE %b 0 %d\r\n%%0%dd\r\n" % (KEY, VALUE_BYTES, VALUE_BYTES)
 END = b"END\r\n"

@@ -1,5 +1,8 @@
 //! Larder's processes word a refusal as a RESP error. This reads one for the other protocols.
 
+/// Why a request is refused whose tenant has chosen errors over delays.
+pub const OVER_RATE: &str = "the tenant is over its ops_per_second or bytes_per_second";
+
 /// What a client can do about a refusal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Cause {

@@ -24,6 +24,7 @@ mod memcache;
 mod messages;
 mod monitor;
 mod output;
+mod rates;
 mod refusal;
 mod replies;
 mod resident;

@@ -29,6 +29,11 @@ impl Output {
     }
 
     #[inline]
+    pub fn written(&self) -> usize {
+        self.bytes.len()
+    }
+
+    #[inline]
     pub fn room(&self) -> usize {
         self.limit.saturating_sub(self.bytes.len())
     }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+use std::time::Instant;
 
 use larder_engine::internal as engine;
 use larder_link::control::TenantStats;
@@ -15,6 +16,7 @@ use parking_lot::RwLock;
 use crate::clients::Clients;
 use crate::messages::Broker;
 use crate::monitor::Monitor;
+use crate::rates::Rates;
 use crate::refusal::Refusal;
 use crate::resp::Scripts;
 
@@ -25,6 +27,7 @@ pub struct Tenant {
     pub clients: Clients,
     pub broker: Arc<Broker>,
     pub monitor: Monitor,
+    pub rates: Rates,
     pub scripts: Arc<Scripts>,
     /// The bytes that its connections hold for transactions.
     pub transaction_bytes: Arc<AtomicUsize>,
@@ -74,6 +77,7 @@ pub struct Totals {
     pub commands: u64,
     pub input_bytes: u64,
     pub output_bytes: u64,
+    pub throttled: u64,
 }
 
 impl Tenant {
@@ -83,6 +87,7 @@ impl Tenant {
             cache,
             broker: Arc::default(),
             monitor: Monitor::default(),
+            rates: Rates::new(&desired, Instant::now()),
             clients: Clients::new(desired.max_connections),
             scripts: Arc::default(),
             transaction_bytes: Arc::default(),
@@ -101,6 +106,7 @@ impl Tenant {
 
     pub fn set_desired(&self, desired: DataplaneTenant) {
         self.default_ttl_millis.store(default_ttl_millis(&desired), Relaxed);
+        self.rates.configure(&desired, Instant::now());
         self.clients.set_limit(desired.max_connections);
         *self.desired.write() = Arc::new(desired);
     }
@@ -161,7 +167,7 @@ impl Tenant {
 
     /// What the console and `STATS` show.
     pub fn stats(&self) -> TenantStats {
-        let cache = self.cache.stats();
+        let (cache, totals) = (self.cache.stats(), self.totals());
         TenantStats {
             items: cache.items,
             memory_bytes: cache.memory_bytes,
@@ -169,11 +175,11 @@ impl Tenant {
             misses: cache.misses,
             evictions: cache.evictions,
             expirations: cache.expirations,
-            commands: self.totals().commands,
+            commands: totals.commands,
             connections: self.clients.count() as u64,
-            // There is no disk tier to fill, and no rate to exceed.
+            // There is no disk tier to fill.
             disk_bytes: 0,
-            throttled: 0,
+            throttled: totals.throttled,
         }
     }
 
@@ -187,6 +193,7 @@ impl Tenant {
             commands: sum(|meter| &meter.commands),
             input_bytes: sum(|meter| &meter.input_bytes),
             output_bytes: sum(|meter| &meter.output_bytes),
+            throttled: sum(|meter| &meter.throttled),
         }
     }
 }
@@ -203,6 +210,8 @@ pub struct Meter {
     pub commands: Counter,
     pub input_bytes: Counter,
     pub output_bytes: Counter,
+    /// Requests refused, and waits imposed, for a rate.
+    pub throttled: Counter,
 }
 
 /// A count with a single writer, which therefore needs no locked instruction.
@@ -218,5 +227,36 @@ impl Counter {
     #[inline]
     fn get(&self) -> u64 {
         self.0.load(Relaxed)
+    }
+}
+
+#[cfg(test)]
+pub mod tests {
+    use larder_link::ids::TokenId;
+    use larder_link::state::OverRate;
+
+    use super::*;
+
+    pub const TOKEN: TokenId = TokenId(1);
+
+    /// A tenant with no quota.
+    pub fn desired(id: u64) -> DataplaneTenant {
+        DataplaneTenant {
+            id: TenantId(id),
+            name: format!("tenant{id}"),
+            enabled: true,
+            memory_limit: None,
+            memory_reserved: 0,
+            disk_limit: None,
+            ops_per_second: None,
+            bytes_per_second: None,
+            over_rate: OverRate::Delay,
+            max_connections: None,
+            weight: 1,
+            backend: "segment".into(),
+            policy: "s3fifo".into(),
+            default_ttl: None,
+            tokens: vec![TOKEN],
+        }
     }
 }

@@ -67,7 +67,7 @@ impl<'a> Response<'a> {
         match self.status {
             Status::UNAUTHORIZED => put(&["WWW-Authenticate: Bearer realm=\"larder\"\r\n"]),
             Status::METHOD_NOT_ALLOWED => put(&["Allow: ", self.allow, "\r\n"]),
-            Status::UNAVAILABLE => put(&["Retry-After: 1\r\n"]),
+            Status::UNAVAILABLE | Status::TOO_MANY_REQUESTS => put(&["Retry-After: 1\r\n"]),
             _ => {}
         }
         match manner {

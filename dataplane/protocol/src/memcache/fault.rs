@@ -1,6 +1,7 @@
 //! The errors. Clients match on their words, so these are memcached's wherever it has some.
 
 use super::MAX_LINE_LEN;
+use crate::refusal::OVER_RATE;
 
 /// Why a request was refused. The connection goes on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,6 +26,7 @@ pub enum Fault {
     NotANumber,
     TooLarge,
     OutOfMemory,
+    OverRate,
     ReadOnly,
     NotLoggedIn,
     Mechanism,
@@ -68,6 +70,9 @@ impl Fault {
             Self::NotANumber => "CLIENT_ERROR cannot increment or decrement non-numeric value",
             Self::TooLarge => "SERVER_ERROR object too large for cache",
             Self::OutOfMemory => "SERVER_ERROR out of memory storing object",
+            Self::OverRate => {
+                "SERVER_ERROR the tenant is over its ops_per_second or bytes_per_second"
+            }
             Self::ReadOnly => "CLIENT_ERROR this token is read-only",
             Self::NotLoggedIn => "CLIENT_ERROR unauthenticated",
         }
@@ -82,6 +87,7 @@ impl Fault {
             }
             Self::TooLarge => (status::TOO_LARGE, "Too large."),
             Self::OutOfMemory => (status::OUT_OF_MEMORY, "Out of memory"),
+            Self::OverRate => (status::TEMPORARY, OVER_RATE),
             Self::ReadOnly => (status::AUTH, "this token is read-only"),
             Self::NotLoggedIn => (status::AUTH, "unauthenticated: log in with SASL PLAIN"),
             Self::Mechanism => (status::AUTH, "log in with SASL PLAIN, as a user with a token"),

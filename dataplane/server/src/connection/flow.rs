@@ -2,7 +2,7 @@
 //!
 //! | The connection | receives until it holds |
 //! |---|---|
-//! | waits for its turn, a retry or a login | [`room::FREE`] |
+//! | waits for its turn, its rate, a retry or a login | [`room::FREE`] |
 //! | waits for the rest of a command | that command |
 //! | waits for its client to read | as much as the longest command |
 //!
@@ -78,7 +78,7 @@ impl Connection {
                 Wait::Login { asked } => {
                     self.finish_login(asked, Err(Unchecked::Slow.to_string()), cx);
                 }
-                Wait::RetryAt(_) => self.enqueue(cx),
+                Wait::RetryAt(_) | Wait::Rate(_) => self.enqueue(cx),
                 Wait::Output => self.dismiss(Ending::Unread(timeout), cx),
                 _ if self.is_mid_command() => self.dismiss(Ending::Unfinished(timeout), cx),
                 _ => self.dismiss(Ending::Idle, cx),
@@ -97,6 +97,7 @@ impl Connection {
             }
             Wait::Output => Some(stalled()),
             Wait::Login { asked } => Some(asked + cx.limits().login_timeout),
+            Wait::Rate(at) => Some(cx.draining.unwrap_or(at)),
             Wait::RetryAt(at) => Some(at),
             Wait::Turn | Wait::Retry | Wait::Over => None,
         }

@@ -14,8 +14,9 @@ use crate::tenant::Tenant;
 use crate::worker::Context;
 
 impl Connection {
-    /// Ends the connection if its login no longer holds.
+    /// Ends the connection if its login no longer holds, and lets it see a new quota.
     pub fn check_login<D>(&mut self, now: UnixMillis, cx: &mut Context<D>) {
+        self.stop_waiting(cx);
         let resident = &mut cx.lanes[self.lane];
         match resident.tenant.check(&self.grant, now) {
             Ok(()) if self.client.is_surplus() => {
@@ -85,6 +86,7 @@ impl Connection {
     }
 
     pub(super) fn leave_tenant<D>(&mut self, cx: &mut Context<D>) {
+        self.stop_waiting(cx);
         self.claim_room(0, cx);
         cx.lanes[self.lane].tenant.clients.remove(&self.client);
         cx.leave(self.wire.socket, self.lane);

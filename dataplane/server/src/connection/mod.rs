@@ -7,6 +7,7 @@ mod ending;
 mod flow;
 mod inbox;
 mod login;
+mod pacing;
 mod parting;
 mod pool;
 mod retry;
@@ -29,6 +30,7 @@ use crate::tls;
 use crate::worker::{Context, LaneId};
 use ending::Ending;
 use inbox::Inbox;
+use pacing::Pacing;
 pub use parting::Parting;
 pub use pool::Pool;
 use retry::Blocked;
@@ -43,6 +45,7 @@ pub struct Connection {
     progress: Instant,
     /// Set while every turn ends in a retry, with no command done.
     blocked: Option<Blocked>,
+    pacing: Pacing,
 
     lane: LaneId,
     /// What it has of its tenant's room for requests.
@@ -70,6 +73,8 @@ enum Wait {
     /// The worker's next round of retries.
     Retry,
     RetryAt(Instant),
+    /// The tenant's rate allows it a turn then.
+    Rate(Instant),
     Login {
         asked: Instant,
     },
@@ -103,6 +108,7 @@ impl Connection {
             wait: Wait::Input,
             progress: cx.now,
             blocked: None,
+            pacing: Pacing::default(),
             lane: cx.join(socket, tenant),
             claim: 0,
             grant: handoff.grant,

@@ -3,8 +3,9 @@
 use larder_io::Driver;
 
 use super::{Connection, Ending, Wait};
-use crate::budget::{Budget, Work};
+use crate::budget::{Allowance, Budget, Work};
 use crate::output::Output;
+use crate::rates::Usage;
 use crate::session::{Served, Session, Stop, Turn};
 use crate::worker::{Context, room};
 
@@ -70,10 +71,21 @@ impl Connection {
             self.wait = self.ending.as_ref().map_or(Wait::Output, |_| Wait::Over);
             return;
         }
-        cx.output.reset(if may_begin { Output::TURN } else { 0 });
-        let Some(Served { consumed, stop }) = self.call_session(fresh, cx) else {
+        if fresh.is_empty() && self.inbox.head().is_none() && !self.session.has_news() {
             return self.await_input();
+        }
+        let has_input = !fresh.is_empty() || !self.inbox.is_empty();
+        let is_limited = cx.lanes[self.lane].tenant.rates.is_limited();
+        let allowance = match is_limited.then(|| self.allowance(has_input, cx)).transpose() {
+            Ok(allowance) => allowance,
+            Err(due) => {
+                self.inbox.push(fresh, &mut cx.pool);
+                self.wait = Wait::Rate(due);
+                return;
+            }
         };
+        cx.output.reset(if may_begin { Output::TURN } else { 0 });
+        let Served { consumed, stop } = self.call_session(fresh, allowance, cx);
         // The need comes first, since it tells the inbox how much to keep in one piece.
         self.inbox.set_need(match stop {
             Stop::Input { need } => need,
@@ -93,15 +105,20 @@ impl Connection {
         self.follow(stop, cx);
     }
 
-    /// Runs the session, and charges the tenant. `None` if the input is still too short.
+    /// Runs the session, and charges the tenant. There is no `allowance` without a rate quota.
     #[inline]
-    fn call_session<D>(&mut self, fresh: &[u8], cx: &mut Context<D>) -> Option<Served> {
+    fn call_session<D>(
+        &mut self,
+        fresh: &[u8],
+        allowance: Option<Allowance>,
+        cx: &mut Context<D>,
+    ) -> Served {
         let input = match fresh {
-            [] => self.inbox.head().or_else(|| self.session.has_news().then_some(fresh))?,
+            [] => self.inbox.head().unwrap_or_default(),
             fresh => fresh,
         };
         let tenant = &*cx.lanes[self.lane].tenant;
-        let mut budget = Budget::new(TURN);
+        let mut budget = Budget::new(TURN, allowance.unwrap_or(Allowance::Upto(Usage::ENDLESS)));
         let mut turn = Turn {
             local: &mut cx.local,
             tenant,
@@ -120,12 +137,16 @@ impl Connection {
         meter.commands.add(budget.commands());
         meter.input_bytes.add(served.consumed as u64);
         meter.output_bytes.add(written as u64);
+        if allowance.is_some() {
+            meter.throttled.add(budget.refusals());
+            self.pay(budget.usage(served.consumed + written), &served.stop, cx);
+        }
         if written > 0 {
             budget.charge(SEND);
             budget.charge_bytes(written);
         }
         cx.lanes.charge(self.lane, TURN - budget.left());
-        Some(served)
+        served
     }
 
     /// Decides what the connection waits for next.

@@ -27,6 +27,8 @@ pub struct Request {
     pub routed: Routed,
     pub manner: Manner,
     pub upload: Upload,
+    /// It has passed the check of the rate.
+    pub has_begun: bool,
 }
 
 impl Request {
@@ -89,7 +91,7 @@ impl Request {
 pub fn blame(problem: Problem) -> Blame {
     match problem.status {
         Status::UNAUTHORIZED | Status::FORBIDDEN => Blame::Denied,
-        Status::INSUFFICIENT_STORAGE => Blame::Quota,
+        Status::INSUFFICIENT_STORAGE | Status::TOO_MANY_REQUESTS => Blame::Quota,
         Status::UNAVAILABLE => Blame::Server,
         _ => Blame::Client,
     }
@@ -104,6 +106,7 @@ fn stats(tenant: &Tenant) -> String {
         "requests": totals.commands,
         "bytes_in": totals.input_bytes,
         "bytes_out": totals.output_bytes,
+        "throttled": totals.throttled,
         "errors": serde_json::Map::from_iter(errors),
         "items": cache.items,
         "memory_bytes": cache.memory_bytes,

@@ -6,6 +6,7 @@ use larder_link::state::Scope;
 use larder_protocol::Protocol;
 use larder_protocol::http::routes::{Action, Routed};
 use larder_protocol::http::{CONTINUE, Head, Manner, Parsed, Parser, Problem, Response, Status};
+use larder_protocol::refusal::OVER_RATE;
 use larder_protocol::resp::login::Credentials;
 
 use super::actions::{Request, blame};
@@ -17,6 +18,7 @@ use crate::replies::{Replies, Spool};
 use crate::session::{Served, Session, Stop, Turn};
 
 const READ_ONLY: Problem = Problem::new(Status::FORBIDDEN, "this token is read-only");
+const THROTTLED: Problem = Problem::new(Status::TOO_MANY_REQUESTS, OVER_RATE);
 const FROM_A_PAGE: Problem =
     Problem::new(Status::FORBIDDEN, "a request from a web page needs a token");
 
@@ -53,7 +55,8 @@ impl HttpSession {
                 match self.accept(&head, verdict.as_ref(), turn)? {
                     Ok(routed) => {
                         let upload = Upload::new(head.body, len);
-                        let request = Request { routed, manner: head.manner, upload };
+                        let request =
+                            Request { routed, manner: head.manner, upload, has_begun: false };
                         (Box::new(request), head.expects_continue)
                     }
                     Err(problem) => {
@@ -112,6 +115,14 @@ impl HttpSession {
     }
 
     fn answer(&mut self, request: &mut Request, input: &[u8], turn: &mut Turn) -> Result<(), Stop> {
+        if !std::mem::replace(&mut request.has_begun, true) && turn.budget.is_refusing() {
+            if request.routed.action != Action::Health {
+                turn.budget.refuse(turn.output.written());
+                self.refuse(THROTTLED, request.manner, 0, turn);
+                return Ok(());
+            }
+            turn.budget.let_off(turn.output.written());
+        }
         let cache = turn.local.enter(&turn.tenant.cache, None).ok_or(Stop::Retry)?;
         let mut job = Job {
             cache: &cache,
@@ -148,11 +159,16 @@ impl Session for HttpSession {
                 break Stop::Close(None);
             } else if consumed == input.len() {
                 break Stop::Input { need: 1 };
-            } else if turn.output.is_full() || turn.budget.is_spent() {
+            } else if turn.output.is_full()
+                || (consumed > 0 && !turn.budget.may_begin(turn.output.written()))
+            {
                 break Stop::Yield;
             }
             match self.serve_one(&input[consumed..], turn) {
-                Ok(len) => consumed += len,
+                Ok(len) => {
+                    consumed += len;
+                    turn.budget.count_request(len);
+                }
                 Err(stop) => break stop,
             }
             turn.budget.charge_command();

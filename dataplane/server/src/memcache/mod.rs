@@ -26,7 +26,7 @@ type Outcome = Result<(), Halt>;
 fn answer(job: &mut Job, request: &Request, answer: Answer) -> Outcome {
     let blame = match answer {
         Answer::Fault(Fault::ReadOnly | Fault::NotLoggedIn) => Some(Blame::Denied),
-        Answer::Fault(Fault::OutOfMemory) => Some(Blame::Quota),
+        Answer::Fault(Fault::OutOfMemory | Fault::OverRate) => Some(Blame::Quota),
         Answer::Fault(_) => Some(Blame::Client),
         Answer::Refused(error) => Some(Blame::of_refusal(error)),
         _ => None,

@@ -72,15 +72,17 @@ impl MemcacheSession {
                 if queued.request.op == Op::Quit {
                     return Stop::Close(None);
                 }
-                if job.budget.is_spent() || job.replies.is_backed_up() {
+                job.budget.count_request(queued.len);
+                if !may_go_on(state, &job) || job.replies.is_backed_up() {
                     break;
                 }
             }
+            let goes_on = may_go_on(state, &job);
             spool.drain(turn.output);
             if input.is_empty() && spool.is_empty() {
                 return Stop::Input { need: 1 };
             }
-            if turn.budget.is_spent() || turn.output.is_full() {
+            if !goes_on || turn.output.is_full() {
                 return Stop::Yield;
             }
         }
@@ -113,6 +115,12 @@ impl Session for MemcacheSession {
             self.parser.framing().farewell(output.buffer(), error);
         }
     }
+}
+
+#[inline]
+fn may_go_on(state: &State, job: &Job) -> bool {
+    job.budget.may_begin(job.replies.output.written())
+        || (!job.budget.is_spent() && state.finishes_line(job))
 }
 
 /// Deals with input that does not start with a request.

@@ -13,6 +13,15 @@ pub struct State {
     pub login: Login,
     staged: Option<Box<Staged>>,
     flush: Flush,
+    line: Line,
+}
+
+/// What has become of the earlier keys of a `get`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Line {
+    Served(usize),
+    /// So are the rest, or they would look like the whole answer.
+    Refused,
 }
 
 /// How far the flush at the start of the input has come.
@@ -25,7 +34,12 @@ enum Flush {
 
 impl State {
     pub fn new(standing: Standing) -> Self {
-        Self { login: Login { standing, verdict: None }, staged: None, flush: Flush::None }
+        Self {
+            login: Login { standing, verdict: None },
+            staged: None,
+            flush: Flush::None,
+            line: Line::Served(0),
+        }
     }
 
     /// Answers a request, unless the session has to stop. Then it is to be given again.
@@ -39,6 +53,11 @@ impl State {
     ) -> Result<(), Stop> {
         let outcome = match self.login.intercept(job, request) {
             Some(outcome) => outcome,
+            None if (job.budget.is_refusing() || self.line == Line::Refused)
+                && self.is_over_rate(job, request) =>
+            {
+                answer(job, request, Answer::Fault(Fault::OverRate))
+            }
             None if request.is_base64 => {
                 let space = &mut [0; MAX_KEY_LEN];
                 let key = job.cache.key(Db::default(), request.decode_key(space));
@@ -56,11 +75,46 @@ impl State {
         }
         self.staged = None;
         if request.is_last {
-            job.budget.charge_command()
+            self.line = Line::Served(0);
+            job.budget.charge_command();
         } else {
-            job.budget.charge_keys(1)
+            if let Line::Served(keys) = &mut self.line {
+                *keys += 1;
+            }
+            job.budget.charge_part();
         }
         Ok(())
+    }
+
+    /// Whether a `get` is under way that goes on although the tenant is now refused.
+    pub fn finishes_line(&self, job: &Job) -> bool {
+        let most = job.server.settings.limits.max_arguments;
+        job.budget.is_refusing()
+            && matches!(self.line, Line::Served(keys) if (1..most).contains(&keys))
+    }
+
+    /// Decides on a request of a tenant that is being refused.
+    #[cold]
+    fn is_over_rate(&mut self, job: &mut Job, request: &Request) -> bool {
+        let written = job.replies.output.written();
+        if self.line == Line::Refused {
+            job.budget.count_as(0);
+            if job.budget.is_refusing() {
+                job.budget.let_off(written);
+            }
+            return true;
+        }
+        if self.staged.is_some() || !matches!(self.flush, Flush::None) || self.finishes_line(job) {
+            return false;
+        }
+        // Clients end a batch with a no-op, and check a connection by asking for the version.
+        if matches!(request.op, Op::Noop | Op::Version | Op::Quit | Op::Refuse(_)) {
+            job.budget.let_off(written);
+            return false;
+        }
+        job.budget.refuse(written);
+        self.line = Line::Refused;
+        true
     }
 
     #[inline]

@@ -1,5 +1,6 @@
 //! The error replies. Clients match on their words, so these are Redis 7.0's wherever it has some.
 
+use larder_protocol::refusal::OVER_RATE;
 use larder_protocol::resp::Args;
 use larder_protocol::resp::login::{LoginError, NOAUTH, NOAUTH_HELLO};
 
@@ -95,6 +96,10 @@ pub enum Error {
     RequestTooLong { args: usize, bytes: usize },
     #[error("ERR the reply would pass the limit of {0} bytes; ask for less at a time")]
     ReplyTooLong(usize),
+    #[error("THROTTLED {OVER_RATE}")]
+    OverRate,
+    #[error("EXECABORT Transaction discarded because of: THROTTLED {OVER_RATE}")]
+    ExecOverRate,
     #[error("OOM command not allowed when used memory > 'maxmemory'.")]
     Full,
     #[error(
@@ -108,6 +113,7 @@ impl Error {
         match self {
             Self::LoggedOut | Self::HelloLoggedOut | Self::ReadOnly(_) => Blame::Denied,
             Self::LoginRefused(error) => Blame::of_refusal(error),
+            Self::OverRate | Self::ExecOverRate => Blame::Quota,
             Self::Full | Self::TooLarge(_) => Blame::Quota,
             Self::TransactionTooLarge(_) | Self::ScriptTimeout(_) => Blame::Quota,
             _ => Blame::Client,

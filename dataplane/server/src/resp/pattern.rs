@@ -3,7 +3,7 @@
 use larder_protocol::glob;
 
 use super::Error;
-use crate::budget::Budget;
+use crate::budget::{Budget, Work};
 
 /// The most work that one match may take: a few milliseconds.
 const MAX_STEPS: usize = 1 << 22;
@@ -40,7 +40,7 @@ impl<'a> Pattern<'a> {
                 "the pattern is too costly: its length after the first * times a key's length passes 4194304",
             ));
         }
-        budget.charge_bytes(steps);
+        budget.charge(steps as Work);
         // In Redis, two stars do not match the empty string.
         Ok(glob::matches(self.bytes, text) && (!text.is_empty() || self.bytes.len() <= 1))
     }

@@ -14,7 +14,6 @@ use super::{Call, Error, Halt, Outcome};
 use crate::budget::{Budget, Work};
 use crate::output::Output;
 use crate::session::Stop;
-use crate::tenant::Blame;
 
 /// About what one step of freeing costs.
 const TIDY_STEP: Work = 50_000;
@@ -52,6 +51,9 @@ impl Runner<'_> {
         hashed: Option<Key>,
     ) -> Result<(), Stop> {
         self.conversation.state.latest = spec.number;
+        if self.budget.is_refusing() && self.refuse_for_rate(spec) {
+            return Ok(());
+        }
         if self.caller.tenant.monitor.times_all() {
             self.start_timing();
         }
@@ -76,7 +78,7 @@ impl Runner<'_> {
     /// Answers a request that reaches no handler.
     #[cold]
     pub fn refuse(&mut self, error: Error) {
-        self.caller.tenant.count_error(Blame::Client);
+        self.caller.tenant.count_error(error.blame());
         let state = &mut self.conversation.state;
         let error = state.transaction.refuse(error);
         if state.reply_mode == ReplyMode::On {
@@ -88,7 +90,24 @@ impl Runner<'_> {
     /// Whether another command may begin in this turn.
     #[inline]
     pub fn may_go_on(&self) -> bool {
-        !self.budget.is_spent() && !self.output.is_full()
+        self.budget.may_begin(self.output.written()) && !self.output.is_full()
+    }
+
+    /// False for a command that has begun, or that is served whatever the rate.
+    #[cold]
+    fn refuse_for_rate(&mut self, spec: &Spec) -> bool {
+        let Conversation { state, progress, timed, .. } = &mut *self.conversation;
+        if progress.has_task() || state.gate.is_some() {
+            return false;
+        }
+        if spec.is_vital() {
+            self.budget.let_off(self.output.written());
+            return false;
+        }
+        *timed = None;
+        self.budget.refuse(self.output.written());
+        self.refuse(if spec.name == "exec" { Error::ExecOverRate } else { Error::OverRate });
+        true
     }
 
     #[inline]

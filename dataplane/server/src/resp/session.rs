@@ -207,6 +207,7 @@ impl Reader {
                 stopped = Some((stop, (args.len() > MAX_REPARSED_ARGS).then_some(index)));
                 break;
             }
+            runner.budget.count_request(input.len() + queued.end() - whole.len());
             *input = &whole[queued.end()..];
             // The rest was hashed for one database, and parsed within the limits of a login.
             let state = &runner.conversation.state;

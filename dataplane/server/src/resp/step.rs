@@ -83,6 +83,9 @@ impl Call<'_> {
         if let Err(halt) = outcome {
             self.refuse(halt)?;
         }
+        if self.spec.keys.last < 0 && !self.state.transaction.is_open() {
+            self.budget.count_as(self.spec.keys.positions(self.args.len()).len());
+        }
         self.open_gate();
         Ok(())
     }

@@ -174,6 +174,16 @@ impl Spec {
         matches!(self.effect, Effect::None | Effect::Read)
     }
 
+    /// Whether it is served even while the tenant's requests are refused. Were it lost, the commands
+    /// behind it would mean something else, or a client would give the connection up.
+    pub fn is_vital(&self) -> bool {
+        const CONNECTION: [&str; 6] =
+            ["select", "ping", "client|reply", "client|setname", "client|setinfo", "client|id"];
+        const STATE: [&str; 6] =
+            ["multi", "discard", "watch", "unwatch", "unsubscribe", "punsubscribe"];
+        self.before_login || CONNECTION.contains(&self.name) || STATE.contains(&self.name)
+    }
+
     /// The name without its parent's.
     pub fn own_name(&self) -> &'static str {
         self.name.split_once('|').map_or(self.name, |(_, own)| own)

@@ -33,7 +33,11 @@ impl Transaction {
             self.end();
             return Error::ExecArity;
         }
-        self.spoil();
+        match error {
+            Error::ExecOverRate if self.is_open() => self.end(),
+            Error::ExecOverRate => return Error::OverRate,
+            _ => self.spoil(),
+        }
         error
     }
 

@@ -72,6 +72,8 @@ pub fn enqueue(call: &mut Call) -> Outcome {
 }
 
 fn queued(call: &mut Call) -> Outcome {
+    // It is paid for when it runs.
+    call.budget.count_as(0);
     call.reply().simple("QUEUED");
     Ok(())
 }

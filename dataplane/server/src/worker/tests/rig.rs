@@ -7,18 +7,18 @@ use std::time::{Duration, Instant};
 
 use larder_io::{Completion, Config, Driver};
 use larder_link::handoff::{Grant, Greeting, Handoff, Secret};
-use larder_link::ids::{ConnectionId, Revision, TenantId, TokenId};
+use larder_link::ids::{ConnectionId, Revision, TenantId};
 use larder_link::settings::Settings;
-use larder_link::state::{DataplaneState, DataplaneTenant, OverRate, Scope};
+use larder_link::state::{DataplaneState, Scope};
 
 use crate::mailbox::{Arrival, Mailbox};
 use crate::run::share;
 use crate::shared::Shared;
+use crate::tenant::tests::{TOKEN, desired};
 use crate::tls::tests::session::{Session, feed, output, sessions};
 use crate::worker::Worker;
 
 pub const TENANTS: [TenantId; 2] = [TenantId(1), TenantId(2)];
-const TOKEN: TokenId = TokenId(1);
 const PATIENCE: Duration = Duration::from_secs(60);
 
 pub struct Rig<D> {
@@ -44,7 +44,10 @@ impl<D: Driver> Rig<D> {
         let driver = D::new(&Config::default()).ok()?;
         let (mailbox, arrivals) = Mailbox::new(driver.waker());
         let shared = Arc::new(share(&settings, D::NAME, vec![Arc::clone(&mailbox)]).unwrap());
-        let state = DataplaneState { revision: Revision(1), tenants: TENANTS.map(tenant).into() };
+        let state = DataplaneState {
+            revision: Revision(1),
+            tenants: TENANTS.map(|id| desired(id.0)).into(),
+        };
         shared.directory.apply(&state).unwrap();
         let worker = Worker::new(0, driver, Arc::clone(&shared), mailbox, arrivals);
         Some(Self { shared, allocations: 0, worker, completions: Vec::new(), connections: 0 })
@@ -124,25 +127,5 @@ impl Peer {
         }
         self.received.extend(feed(&mut self.tls, &records).unwrap());
         &self.received
-    }
-}
-
-fn tenant(id: TenantId) -> DataplaneTenant {
-    DataplaneTenant {
-        id,
-        name: format!("tenant{}", id.0),
-        enabled: true,
-        memory_limit: None,
-        memory_reserved: 0,
-        disk_limit: None,
-        ops_per_second: None,
-        bytes_per_second: None,
-        over_rate: OverRate::Delay,
-        max_connections: None,
-        weight: 1,
-        backend: "segment".into(),
-        policy: "s3fifo".into(),
-        default_ttl: None,
-        tokens: vec![TOKEN],
     }
 }

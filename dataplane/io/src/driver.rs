@@ -4,6 +4,10 @@ use std::{io, os::fd::OwnedFd, time::Duration};
 
 use crate::{RecvBuf, SocketId, Waker};
 
+/// About the most that one poll takes in from sockets that send in bulk. The caller has to get
+/// through it all before it hears from any other.
+pub(crate) const BULK_PER_POLL: usize = 128 << 10;
+
 /// Moves bytes for the stream sockets of one thread.
 ///
 /// Methods queue work and never block; [`Driver::poll`] carries it out and reports what happened.

@@ -10,6 +10,7 @@ use std::time::Duration;
 use mio::unix::SourceFd;
 use mio::{Events, Interest, Poll, Token};
 
+use crate::driver::BULK_PER_POLL;
 use crate::outgoing::{Outgoing, shutdown_after};
 use crate::pool::Pool;
 use crate::slots::Slots;
@@ -18,6 +19,8 @@ use crate::{Completion, Config, CreateError, Driver, SocketId, Waker};
 const WAKER: Token = Token(usize::MAX);
 /// Reads for one socket in one poll, so that a flood leaves buffers and time for the others.
 const READS_PER_POLL: usize = 4;
+/// A socket that last gave more than this in one poll is sending in bulk.
+const BULK: usize = 2 << 10;
 
 /// A [`Driver`] over epoll or kqueue, for hosts where io_uring cannot be had.
 pub struct MioDriver {
@@ -28,6 +31,8 @@ pub struct MioDriver {
     sockets: Slots<Socket>,
     /// Sockets that may have input, in the order of their turns.
     to_read: VecDeque<SocketId>,
+    /// Empty between polls.
+    served: Vec<SocketId>,
     /// Sends that finished at once, and wait to be reported.
     finished: Vec<(SocketId, io::Result<()>)>,
 }
@@ -43,6 +48,7 @@ struct Socket {
     ended: bool,
     /// Whether it is in `to_read`.
     queued: bool,
+    is_bulk: bool,
     outgoing: Option<Outgoing>,
 }
 
@@ -61,6 +67,7 @@ impl Driver for MioDriver {
             pool: Pool::new(config)?,
             sockets: Slots::new(),
             to_read: VecDeque::new(),
+            served: Vec::new(),
             finished: Vec::new(),
         })
     }
@@ -83,6 +90,7 @@ impl Driver for MioDriver {
             hung_up: false,
             ended: false,
             queued: false,
+            is_bulk: false,
             outgoing: None,
         }))
     }
@@ -162,20 +170,24 @@ impl MioDriver {
         }
     }
 
-    /// Gives each waiting socket one turn. Those that find no buffer keep their place.
+    /// Gives each waiting socket one turn. Those that find no buffer keep their place, and so do
+    /// those that send in bulk once the poll has had enough.
     fn read_round(&mut self, completions: &mut Vec<Completion>) {
-        for _ in 0..self.to_read.len() {
-            if self.pool.is_empty() {
-                return;
+        let mut bytes = 0;
+        self.to_read.retain(|&id| {
+            let Some(socket) = self.sockets.get(id) else { return false };
+            if self.pool.is_empty() || (socket.is_bulk && bytes >= BULK_PER_POLL) {
+                return true;
             }
-            if let Some(id) = self.to_read.pop_front()
-                && let Some(socket) = self.sockets.get(id)
-            {
-                socket.queued = false;
-                socket.read(id, &self.pool, completions);
-                socket.enqueue(id, &mut self.to_read);
+            let len = socket.read(id, &self.pool, completions);
+            bytes += len;
+            (socket.is_bulk, socket.queued) = (len > BULK, socket.wants_read());
+            if socket.queued {
+                self.served.push(id);
             }
-        }
+            false
+        });
+        self.to_read.extend(self.served.drain(..));
     }
 }
 
@@ -191,17 +203,20 @@ impl Socket {
         }
     }
 
-    fn read(&mut self, id: SocketId, pool: &Rc<Pool>, completions: &mut Vec<Completion>) {
+    /// Gives the number of bytes.
+    fn read(&mut self, id: SocketId, pool: &Rc<Pool>, completions: &mut Vec<Completion>) -> usize {
+        let mut bytes = 0;
         for _ in 0..READS_PER_POLL {
             if !self.wants_read() {
-                return;
+                break;
             }
-            let Some(mut data) = pool.take() else { return };
+            let Some(mut data) = pool.take() else { break };
             match self.stream.read(&mut data) {
                 Ok(len @ 1..) => {
                     // A short read emptied the socket, and whatever comes later raises an event.
                     self.readable = len == data.len() || self.hung_up;
                     data.truncate(len);
+                    bytes += len;
                     completions.push(Completion::Received { socket: id, data });
                 }
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => self.readable = false,
@@ -212,6 +227,7 @@ impl Socket {
                 }
             }
         }
+        bytes
     }
 
     /// Writes until the send has an outcome, or the socket is full.

@@ -74,6 +74,11 @@ impl Session for AnySession {
         matches!(self, Self::Resp(session) if session.has_news())
     }
 
+    #[inline]
+    fn gathered(&self) -> usize {
+        if let Self::Resp(session) = self { session.gathered() } else { 0 }
+    }
+
     fn is_subscribed(&self) -> bool {
         matches!(self, Self::Resp(session) if session.is_subscribed())
     }

@@ -9,6 +9,7 @@ use std::ops::Range;
 use larder_engine::internal::Blob;
 
 use crate::output::Output;
+use crate::scrap::Gradual;
 
 /// The most bytes that one command may gather for its reply. Blobs are not copied, and do not count.
 pub const MAX_GATHERED: usize = 128 << 20;
@@ -22,6 +23,8 @@ pub struct Spool {
     parts: VecDeque<Part>,
     /// Bytes of the first part that have gone out.
     sent: usize,
+    /// The memory of all the parts but the last, which may still grow.
+    held: usize,
 }
 
 enum Part {
@@ -29,7 +32,33 @@ enum Part {
     Blob(Blob, Range<usize>),
 }
 
+impl Part {
+    fn size(&self) -> usize {
+        size_of::<Self>() + if let Self::Bytes(bytes) = self { bytes.len() } else { 0 }
+    }
+}
+
+impl Drop for Spool {
+    #[inline]
+    fn drop(&mut self) {
+        if !self.is_empty() {
+            drop(Gradual(std::mem::take(&mut self.parts)));
+        }
+    }
+}
+
 impl Spool {
+    /// About the memory that it takes.
+    #[inline]
+    pub fn held(&self) -> usize {
+        self.held
+    }
+
+    fn push(&mut self, part: Part) {
+        self.held += self.parts.back().map_or(0, Part::size);
+        self.parts.push_back(part);
+    }
+
     #[inline]
     pub fn is_empty(&self) -> bool {
         self.parts.is_empty()
@@ -53,9 +82,11 @@ impl Spool {
         self.sent += len;
         if len == unsent.len() {
             self.sent = 0;
-            self.parts.pop_front();
+            let size = self.parts.pop_front().map_or(0, |part| part.size());
             if self.parts.is_empty() {
                 self.parts = VecDeque::new();
+            } else {
+                self.held -= size;
             }
         }
     }
@@ -63,7 +94,7 @@ impl Spool {
     #[cold]
     fn tail(&mut self) -> &mut Vec<u8> {
         if !matches!(self.parts.back(), Some(Part::Bytes(bytes)) if bytes.len() < CHUNK) {
-            self.parts.push_back(Part::Bytes(Vec::new()));
+            self.push(Part::Bytes(Vec::new()));
         }
         match self.parts.back_mut() {
             Some(Part::Bytes(bytes)) => bytes,
@@ -104,7 +135,7 @@ impl Replies<'_> {
         if self.spool.is_empty() && range.len() <= self.output.room() {
             self.output.buffer().extend_from_slice(&blob[range]);
         } else {
-            self.spool.parts.push_back(Part::Blob(blob.clone(), range));
+            self.spool.push(Part::Blob(blob.clone(), range));
         }
     }
 
@@ -132,7 +163,10 @@ impl Replies<'_> {
     /// Forgets all that was written after `mark`.
     pub fn take_back(&mut self, mark: Mark) {
         self.output.buffer().truncate(mark.output);
-        self.spool.parts.truncate(mark.parts);
+        while self.spool.parts.len() > mark.parts {
+            self.spool.parts.pop_back();
+            self.spool.held -= self.spool.parts.back().map_or(0, Part::size);
+        }
         if let Some(Part::Bytes(bytes)) = self.spool.parts.back_mut() {
             bytes.truncate(mark.tail);
         }

@@ -47,6 +47,11 @@ pub trait Session {
         false
     }
 
+    /// The memory of the replies that it has gathered and not yet put out.
+    fn gathered(&self) -> usize {
+        0
+    }
+
     /// Whether it waits for news, and so is not idle however long it is silent.
     fn is_subscribed(&self) -> bool {
         false

@@ -9,11 +9,13 @@ use crate::logins::Logins;
 use crate::mailbox::{Mailbox, News};
 use crate::refusal::Refusal;
 use crate::session::Server;
+use crate::worker::room::Commons;
 
 pub struct Shared {
     pub server: Server,
     pub directory: Directory,
     pub logins: Logins,
+    pub commons: Arc<Commons>,
     /// One for each worker.
     mailboxes: Vec<Arc<Mailbox>>,
     /// `limits.max_connections`, within the limit on open files.
@@ -29,6 +31,7 @@ impl Shared {
         max_connections: usize,
     ) -> Self {
         Self {
+            commons: Arc::new(Commons::new(server.settings.cache.memory)),
             server,
             directory,
             logins: Logins::default(),

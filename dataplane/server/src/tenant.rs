@@ -28,6 +28,8 @@ pub struct Tenant {
     pub broker: Arc<Broker>,
     pub monitor: Monitor,
     pub rates: Rates,
+    /// The memory of the long replies that its connections hold.
+    pub gathered: AtomicUsize,
     pub scripts: Arc<Scripts>,
     /// The bytes that its connections hold for transactions.
     pub transaction_bytes: Arc<AtomicUsize>,
@@ -87,6 +89,7 @@ impl Tenant {
             cache,
             broker: Arc::default(),
             monitor: Monitor::default(),
+            gathered: AtomicUsize::new(0),
             rates: Rates::new(&desired, Instant::now()),
             clients: Clients::new(desired.max_connections),
             scripts: Arc::default(),

@@ -8,13 +8,14 @@ use io_uring::types::BufRingEntry;
 use memmap2::{MmapMut, MmapRaw};
 
 use super::ring::Ring;
+use crate::driver::BULK_PER_POLL;
 use crate::pool::Pool;
 use crate::{Config, RecvBuf};
 
 /// The id of the only buffer group.
 pub(super) const GROUP: u16 = 0;
 /// The fewest buffers kept on offer.
-const MIN_WINDOW: usize = 64;
+const MIN_WINDOW: usize = 8;
 
 pub(super) struct BufferRing {
     entries: MmapRaw,
@@ -24,7 +25,8 @@ pub(super) struct BufferRing {
     offered: Box<[Option<RecvBuf>]>,
     on_offer: usize,
     /// How many to keep on offer. The kernel goes round all that it has, so it is given no more
-    /// than bursts have needed: the same few then stay in the CPU's cache.
+    /// than bursts have needed: the same few then stay in the CPU's cache. It also bounds a poll,
+    /// since a receive takes every buffer that it can fill.
     window: usize,
 }
 
@@ -87,8 +89,14 @@ impl BufferRing {
         Some(buffer)
     }
 
-    /// Notes that a receive found no buffer.
-    pub fn widen(&mut self) {
-        self.window = (self.window + 1).min(self.offered.len());
+    /// Follows a poll that took in `bytes`, and in which `starved` receives found no buffer.
+    #[inline]
+    pub fn adjust(&mut self, bytes: usize, starved: usize) {
+        if bytes > BULK_PER_POLL || starved > 0 {
+            let used = self.window.saturating_sub(self.on_offer).max(1);
+            let fitting = (used * BULK_PER_POLL).checked_div(bytes).unwrap_or(usize::MAX);
+            self.window =
+                (self.window + starved).min(fitting).max(MIN_WINDOW).min(self.offered.len());
+        }
     }
 }

@@ -127,15 +127,20 @@ impl Driver for UringDriver {
         self.polls += 1;
         let busy = self.feed_starved();
         self.ring.enter(if busy { Some(Duration::ZERO) } else { timeout })?;
+        let mut bytes = 0;
         while let Some(entry) = self.ring.next_completion() {
             match Op::unpack(entry.user_data()) {
-                Op::Receive(slot) => self.received(slot, &entry, completions),
+                Op::Receive(slot) => {
+                    bytes += usize::try_from(entry.result()).unwrap_or(0);
+                    self.received(slot, &entry, completions);
+                }
                 Op::Send(slot) => self.wrote(slot, &entry, completions),
                 Op::Wake => self.woken(&entry, completions)?,
                 // The operation completed first, and reports for itself.
                 Op::Cancel => {}
             }
         }
+        self.buffers.adjust(bytes, self.starved.len());
         Ok(())
     }
 }
@@ -179,7 +184,6 @@ impl UringDriver {
             Stop::Handled => {}
             Stop::Ended(error) => completions.push(Completion::Ended { socket: id, error }),
             Stop::Starved => {
-                self.buffers.widen();
                 self.starved.push(Reverse((socket.last_fed, id)));
             }
         }

@@ -58,6 +58,11 @@ impl ArgTable {
         self.unquoted.shrink_to(RETAINED);
     }
 
+    /// Gives up its largest buffer, for a caller that would rather free that in steps.
+    pub fn take_buffer(&mut self) -> Vec<impl Copy + use<>> {
+        std::mem::take(&mut self.spans)
+    }
+
     /// The arguments of `command`, its name first. `input` starts where the command starts.
     ///
     /// # Panics
@@ -102,6 +107,11 @@ impl ArgList {
         self.spans.shrink_to(RETAINED);
     }
 
+    /// Gives up its buffers, for a caller that would rather free them in steps.
+    pub fn take_buffers(&mut self) -> (Vec<u8>, Vec<impl Copy + use<>>) {
+        (std::mem::take(&mut self.bytes), std::mem::take(&mut self.spans))
+    }
+
     /// The bytes that the arguments and their places take.
     #[inline]
     pub fn size(&self) -> usize {
@@ -144,6 +154,13 @@ impl<'a> Args<'a> {
     #[inline]
     pub fn at(&self, index: usize) -> &'a [u8] {
         self.spans[index].of(self.bytes)
+    }
+
+    /// The bytes from the start of the first to the end of the last: at least their sum.
+    #[inline]
+    pub fn extent(&self) -> usize {
+        let ends = self.spans.first().zip(self.spans.last());
+        ends.map_or(0, |(first, last)| (last.end - first.start) as usize)
     }
 
     /// All but the first `count` arguments; empty if there are no more.

@@ -44,6 +44,56 @@ pub struct Parser {
     remaining: u32,
 }
 
+/// Parses a command of a thousand arguments or more in steps, into a table of its own.
+#[derive(Debug, Default)]
+pub struct LongParser {
+    parser: Parser,
+    pub table: ArgTable,
+}
+
+impl LongParser {
+    /// Whether the request that starts `input` is one for it.
+    #[inline]
+    pub fn suits(input: &[u8]) -> bool {
+        matches!(input, [b'*', _, _, b'0'..=b'9', b'0'..=b'9', ..])
+    }
+
+    /// Takes up to `step` more arguments. `None` if it should be called again with the same input.
+    pub fn parse(
+        &mut self,
+        input: &[u8],
+        limits: &Limits,
+        step: u32,
+    ) -> Result<Option<Parsed>, ParseError> {
+        let (parser, spans) = (&mut self.parser, &mut self.table.spans);
+        if parser.remaining == 0 {
+            let Some((count, body)) = header(input, 0, ParseError::InvalidCount)? else {
+                return Ok(Some(Parsed::Incomplete { need: input.len() + 1 }));
+            };
+            if count <= 0 {
+                return Ok(Some(Parsed::Empty { len: body }));
+            }
+            limits.check_count(count as u64)?;
+            *parser = Parser { checked: body as u32, remaining: count as u32 };
+        }
+        let Parser { checked, remaining } = *parser;
+        let later = remaining.saturating_sub(step);
+        let found = |span| spans.push(span);
+        Ok(match parser.walk(input, checked as usize, remaining - later, limits, found)? {
+            Walk::Short { need } => {
+                parser.remaining += later;
+                Some(Parsed::Incomplete { need })
+            }
+            Walk::Done { end } => {
+                *parser = Parser { checked: end as u32, remaining: later };
+                let (wire_len, count) = (end as u32, spans.len() as u32);
+                let command = Command { wire_len, count, first: 0, unquoted_at: None };
+                (later == 0).then_some(Parsed::Command(command))
+            }
+        })
+    }
+}
+
 /// How far a walk over bulk strings came.
 enum Walk {
     Done { end: usize },

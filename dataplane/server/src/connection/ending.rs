@@ -7,10 +7,14 @@ use larder_link::logging::Limiter;
 use tracing::{Level, Span};
 
 use super::{Connection, Parting, Wait};
+use crate::budget::Work;
 use crate::refusal::Refusal;
 use crate::session::Session;
 use crate::tls;
 use crate::worker::Context;
+
+/// What the last words and the end of the stream cost.
+const PARTING: Work = 30_000;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Ending {
@@ -48,6 +52,10 @@ pub enum Ending {
     Blocked(Duration),
     #[error("ERR the subscriber fell too far behind its messages (limits.subscriber_backlog)")]
     Backlog,
+    #[error(
+        "ERR the tenant's replies that wait to be sent have passed {0} bytes; read them sooner"
+    )]
+    Hoarding(usize),
 }
 
 impl Ending {
@@ -93,6 +101,7 @@ impl Connection {
                 self.session.farewell(&ending.to_string(), &mut cx.output);
             }
         }
+        cx.lanes.charge(self.lane, PARTING);
         self.leave_tenant(cx);
         Parting::new(self.wire, cx)
     }

@@ -9,12 +9,14 @@
 //! The last is for clients that write a whole pipeline before they read. The last two also need
 //! their tenant's [`room`], and end with an error if nothing moves for `limits.stall_timeout`.
 
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use larder_io::Driver;
 
 use super::{Connection, Ending, Wait};
 use crate::logins::Unchecked;
+use crate::replies::MAX_GATHERED;
 use crate::session::Session;
 use crate::worker::{Context, room};
 
@@ -22,6 +24,12 @@ use crate::worker::{Context, room};
 /// [`DRAIN_INTAKE`]. Until then, what the client had already sent is still coming in.
 const DRAIN_QUIET: Duration = Duration::from_millis(50);
 const DRAIN_INTAKE: Duration = Duration::from_secs(1);
+
+/// Nothing says when other tenants free their buffers, so a connection that lacks some looks again.
+const READ_AHEAD_PAUSE: Duration = Duration::from_millis(100);
+
+/// The most that a tenant's connections together may have gathered for their replies.
+const TENANT_GATHERED: usize = 2 * MAX_GATHERED;
 
 impl Connection {
     /// Pauses or resumes receiving.
@@ -40,12 +48,32 @@ impl Connection {
     }
 
     fn may_grow<D>(&self, cx: &mut Context<D>) -> bool {
-        let has_to = match self.wait {
-            Wait::Input => true,
-            Wait::Output => self.inbox.len() < cx.shared.server.max_command_len(),
+        let (room, socket) = (&mut cx.lanes[self.lane].room, self.wire.socket);
+        match self.wait {
+            Wait::Input => room.admits(socket),
+            Wait::Output if self.inbox.len() >= cx.shared.server.max_command_len() => false,
+            Wait::Output if room.may_read_ahead() => room.admits(socket),
+            Wait::Output => {
+                cx.alarms.set(socket, cx.now + READ_AHEAD_PAUSE);
+                false
+            }
             _ => false,
-        };
-        has_to && cx.lanes[self.lane].room.admits(self.wire.socket)
+        }
+    }
+
+    /// Ends a connection whose reply takes its tenant's past their bound.
+    #[inline]
+    pub(super) fn count_gathered<D>(&mut self, gathered: usize, cx: &Context<D>) {
+        let gathered = if gathered < room::FREE { 0 } else { gathered };
+        if gathered == self.gathered {
+            return;
+        }
+        let (total, before) = (&cx.lanes[self.lane].tenant.gathered, self.gathered);
+        let others = total.fetch_add(gathered.wrapping_sub(before), Relaxed) - before;
+        if gathered > before && others > 0 && others + gathered > TENANT_GATHERED {
+            self.ending.get_or_insert(Ending::Hoarding(TENANT_GATHERED));
+        }
+        self.gathered = gathered;
     }
 
     #[inline]

@@ -5,8 +5,10 @@
 //! as the pipeline is served.
 
 use std::collections::VecDeque;
+use std::mem;
 
 use super::Pool;
+use crate::scrap::{self, Gradual};
 
 const CHUNK: usize = 64 << 10;
 
@@ -96,7 +98,8 @@ impl Inbox {
             // The few bytes behind a large value must not keep its buffer alive.
             let mut rest = Vec::new();
             pool.furnish(&mut rest).extend_from_slice(&self.buffer[self.start..]);
-            (self.buffer, self.start) = (rest, 0);
+            pool.give(mem::replace(&mut self.buffer, rest));
+            self.start = 0;
         }
     }
 
@@ -115,6 +118,13 @@ impl Inbox {
             let _ = buffer.try_reserve(self.need + CHUNK - buffer.len());
         }
         buffer.extend_from_slice(bytes);
+    }
+}
+
+impl Drop for Inbox {
+    fn drop(&mut self) {
+        scrap::buffer(mem::take(&mut self.buffer));
+        drop(Gradual(mem::take(&mut self.chunks)));
     }
 }
 

@@ -88,6 +88,7 @@ impl Connection {
     pub(super) fn leave_tenant<D>(&mut self, cx: &mut Context<D>) {
         self.stop_waiting(cx);
         self.claim_room(0, cx);
+        self.count_gathered(0, cx);
         cx.lanes[self.lane].tenant.clients.remove(&self.client);
         cx.leave(self.wire.socket, self.lane);
     }

@@ -50,6 +50,8 @@ pub struct Connection {
     lane: LaneId,
     /// What it has of its tenant's room for requests.
     claim: usize,
+    /// Its part of the replies that its tenant has gathered.
+    gathered: usize,
     grant: Grant,
     client: Arc<Client>,
     /// The gateway's answer, until the session has it.
@@ -111,6 +113,7 @@ impl Connection {
             pacing: Pacing::default(),
             lane: cx.join(socket, tenant),
             claim: 0,
+            gathered: 0,
             grant: handoff.grant,
             client: Arc::new(client),
             login: None,

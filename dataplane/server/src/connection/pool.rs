@@ -2,6 +2,8 @@
 
 use std::mem;
 
+use crate::scrap;
+
 /// The capacity of all the spare buffers together, and of the largest that is kept.
 const MAX_SPARE: usize = 8 << 20;
 const MAX_BUFFER: usize = 256 << 10;
@@ -43,6 +45,8 @@ impl Pool {
             buffer.clear();
             self.capacity += capacity;
             self.spare.push(buffer);
+        } else {
+            scrap::buffer(buffer);
         }
     }
 }

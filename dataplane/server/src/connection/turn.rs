@@ -102,6 +102,7 @@ impl Connection {
         if consumed > 0 || !matches!(stop, Stop::Retry) {
             self.blocked = None;
         }
+        self.count_gathered(self.session.gathered(), cx);
         self.follow(stop, cx);
     }
 

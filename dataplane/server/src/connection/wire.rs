@@ -19,7 +19,8 @@ pub struct Wire {
     partial: Vec<u8>,
     /// Sealed replies that wait for the send in flight.
     unsent: Vec<u8>,
-    sending: bool,
+    /// The length of the send in flight.
+    sending: usize,
     receiving: bool,
     /// The client's stream has ended.
     pub ended: bool,
@@ -44,7 +45,7 @@ impl Wire {
             tls: tls.map(RecordLayer::new).transpose()?,
             partial: Vec::new(),
             unsent: Vec::new(),
-            sending: false,
+            sending: 0,
             receiving: false,
             ended: false,
             broken: false,
@@ -127,10 +128,10 @@ impl Wire {
         }
     }
 
-    /// Whether a turn may add replies. One turn's worth can be made while the last is being sent.
+    /// Whether a turn may add replies. A client that does not read holds little more than one turn's.
     #[inline]
     pub fn has_room(&self) -> bool {
-        self.unsent.len() < Output::TURN / 2
+        self.sending + self.unsent.len() < Output::TURN / 2
     }
 
     /// Queues replies for [`flush`](Self::flush).
@@ -160,22 +161,23 @@ impl Wire {
     /// Sends what is queued, unless a send is in flight.
     #[inline]
     pub fn flush(&mut self, driver: &mut impl Driver) {
-        if !self.sending && !self.unsent.is_empty() {
-            self.sending = driver.send(self.socket, mem::take(&mut self.unsent)).is_ok();
-            self.broken = !self.sending;
+        let len = self.unsent.len();
+        if self.sending == 0 && len > 0 {
+            self.broken = driver.send(self.socket, mem::take(&mut self.unsent)).is_err();
+            self.sending = if self.broken { 0 } else { len };
         }
     }
 
     #[inline]
     pub fn sent(&mut self, succeeded: bool) {
-        self.sending = false;
+        self.sending = 0;
         if !succeeded {
             (self.broken, self.unsent) = (true, Vec::new());
         }
     }
 
     pub fn is_flushed(&self) -> bool {
-        !self.sending && self.unsent.is_empty()
+        self.sending == 0 && self.unsent.is_empty()
     }
 }
 

@@ -7,7 +7,7 @@ use std::sync::atomic::AtomicUsize;
 
 use larder_engine::internal::Value;
 use larder_link::ids::ConnectionId;
-use larder_protocol::glob;
+use larder_protocol::glob::{self, Match};
 use parking_lot::{Mutex, RwLock};
 
 use super::{Delivery, Kind, MAX_SUBSCRIBED, Message, Name, Subscriber};
@@ -19,6 +19,9 @@ const SUBSCRIPTION: usize = 320;
 /// The subscribers that one step of a [`Fanout`] reaches, and about what each costs.
 const PAGE: usize = 32;
 const OFFER: Work = 500;
+
+/// The work of one step of matching a pattern.
+const MATCH_STEP: usize = 16 << 10;
 
 /// The subscriptions and messages that one sweep frees.
 const SWEEP: usize = 512;
@@ -62,6 +65,7 @@ impl Broker {
             message: Arc::new(Message::new(channel, payload, Arc::clone(&self.undelivered))),
             topic: Some((Kind::Channel, channel.into())),
             pattern: None,
+            matching: None,
             after: None,
             reached: 0,
         }
@@ -129,6 +133,8 @@ pub struct Fanout {
     after: Option<ConnectionId>,
     /// The last pattern that was tried.
     pattern: Option<Name>,
+    /// How far that has come, while it is undecided.
+    matching: Option<Match>,
     pub reached: u64,
 }
 
@@ -157,20 +163,24 @@ impl Fanout {
     }
 
     fn try_next_pattern(&mut self, broker: &Broker, budget: &mut Budget) -> bool {
-        let start = self.pattern.as_deref().map_or(Unbounded, Excluded);
-        let next = (broker.topics.read().by_kind[Kind::Pattern as usize])
-            .range::<[u8], _>((start, Unbounded))
-            .next()
-            .map(|(name, _)| Arc::clone(name));
-        let Some(pattern) = next else {
+        if self.matching.is_none() {
+            let start = self.pattern.as_deref().map_or(Unbounded, Excluded);
+            self.pattern = (broker.topics.read().by_kind[Kind::Pattern as usize])
+                .range::<[u8], _>((start, Unbounded))
+                .next()
+                .map(|(name, _)| Arc::clone(name));
+        }
+        let (Some(pattern), channel) = (&self.pattern, &self.message.channel) else {
             return false;
         };
         budget.charge_keys(1);
-        budget.charge_bytes(glob::worst_case_steps(pattern.len(), self.message.channel.len()));
-        if glob::matches(&pattern, &self.message.channel) {
-            self.topic = Some((Kind::Pattern, Arc::clone(&pattern)));
+        budget.charge(glob::worst_case_steps(pattern.len(), channel.len()).min(MATCH_STEP) as Work);
+        let mut progress = self.matching.take().unwrap_or_default();
+        match progress.advance(pattern, channel, MATCH_STEP) {
+            Some(true) => self.topic = Some((Kind::Pattern, Arc::clone(pattern))),
+            Some(false) => {}
+            None => self.matching = Some(progress),
         }
-        self.pattern = Some(pattern);
         true
     }
 }

@@ -1,13 +1,51 @@
 //! The checks that the table makes for every handler.
 
-use super::table::{Effect, Handler};
-use super::{Call, Error, Halt, transaction};
+use std::ops::Range;
 
-/// The command's handler, if this connection may run it with arguments of these sizes.
+use super::table::{Effect, Handler};
+use super::{Call, Error, Halt, Outcome, transaction};
+
+/// The arguments whose sizes one step checks.
+const STEP: usize = 4096;
+
+/// Runs the command's handler, if this connection may run it with arguments of these sizes.
 #[inline]
-pub fn check(call: &mut Call) -> Result<Handler, Halt> {
-    let verdict = permit(call);
-    if call.state.transaction.is_open() { transaction::divert(call, verdict) } else { verdict }
+pub fn start(call: &mut Call) -> Outcome {
+    if call.args.len() > STEP {
+        return start_long(call);
+    }
+    let verdict = permit(call).and_then(|handler| {
+        check_sizes(call, 0..call.args.len())?;
+        Ok(handler)
+    });
+    follow(call, verdict)
+}
+
+#[cold]
+fn start_long(call: &mut Call) -> Outcome {
+    let mut checked = 0;
+    call.in_slices(move |call| {
+        let mut verdict = permit(call);
+        // Nothing else can have so many, unless it repeats its options.
+        if verdict.is_ok() && !call.spec.syntax.contains("...") {
+            verdict = Err(Error::Syntax.into());
+        }
+        while verdict.is_ok() && checked < call.args.len() {
+            call.pause()?;
+            let end = call.args.len().min(checked + STEP);
+            verdict = check_sizes(call, checked..end).map_err(Halt::from).and(verdict);
+            call.budget.charge_bytes(2 * (end - checked));
+            checked = end;
+        }
+        follow(call, verdict)
+    })
+}
+
+#[inline]
+fn follow(call: &mut Call, verdict: Result<Handler, Halt>) -> Outcome {
+    let is_queued = call.state.transaction.is_open();
+    let handler = if is_queued { transaction::divert(call, verdict) } else { verdict }?;
+    handler(call)
 }
 
 #[inline]
@@ -22,21 +60,25 @@ fn permit(call: &Call) -> Result<Handler, Halt> {
     if call.state.only_listens() && !spec.while_subscribed {
         return Err(Error::Subscribed(spec.name).into());
     }
-    let limits = call.caller.limits();
-    let surely_fits = limits.max_key.min(limits.max_value);
-    if call.args.iter().any(|arg| arg.len() > surely_fits) {
-        check_sizes(call)?;
-    }
     spec.handler.ok_or_else(|| Error::Arity(spec.name).into())
 }
 
-#[cold]
-fn check_sizes(call: &Call) -> Result<(), Error> {
+#[inline]
+fn check_sizes(call: &Call, positions: Range<usize>) -> Result<(), Error> {
     let limits = call.caller.limits();
-    let mut keys = call.spec.keys.positions(call.args.len()).peekable();
-    for (position, arg) in call.args.iter().enumerate().skip(1) {
-        let len = arg.len();
-        if keys.next_if_eq(&position).is_some() {
+    let args = call.args.skip(positions.start).take(positions.len());
+    match args.extent() <= limits.max_key.min(limits.max_value) {
+        true => Ok(()),
+        false => check_each_size(call, positions),
+    }
+}
+
+#[cold]
+fn check_each_size(call: &Call, positions: Range<usize>) -> Result<(), Error> {
+    let limits = call.caller.limits();
+    for position in positions.start.max(1)..positions.end {
+        let len = call.args.at(position).len();
+        if call.spec.keys.includes(position, call.args.len()) {
             if len > limits.max_key {
                 return Err(Error::KeyTooLong { len, limit: limits.max_key });
             }

@@ -6,6 +6,7 @@ use larder_engine::internal::{Access, Db, Key};
 use larder_protocol::resp::{ArgTable, Args, Command, Limits, ParseError, Parsed, Parser};
 
 use super::table::{self, Spec};
+use crate::scrap;
 
 /// The most commands in a batch: about as many misses as a core can have in flight.
 pub const MAX_COMMANDS: usize = 32;
@@ -39,7 +40,25 @@ pub struct Parked {
     command: Command,
 }
 
+impl Parked {
+    pub fn new(table: ArgTable, command: Command) -> Self {
+        Self { table, command }
+    }
+}
+
+impl Drop for Parked {
+    fn drop(&mut self) {
+        scrap::buffer(self.table.take_buffer());
+    }
+}
+
 impl Batch {
+    /// Ends a batch that was made of a parked command, whose table may be large.
+    pub fn release(&mut self) {
+        self.queue.clear();
+        scrap::buffer(self.table.take_buffer());
+    }
+
     /// Starts a batch with the request at the start of `input`, if that is a whole command.
     #[inline]
     pub fn begin(
@@ -106,8 +125,8 @@ impl Batch {
     }
 
     /// Makes a batch of a parked command, with which `input` starts.
-    pub fn unpark(&mut self, parked: Parked, input: &[u8]) {
-        self.table = parked.table;
+    pub fn unpark(&mut self, mut parked: Parked, input: &[u8]) {
+        mem::swap(&mut self.table, &mut parked.table);
         self.queue.clear();
         self.push(parked.command, 0, input);
     }

@@ -1,9 +1,12 @@
 //! A client's glob pattern, with a bound on the work of matching it.
 
-use larder_protocol::glob;
+use larder_protocol::glob::{self, Match};
 
 use super::Error;
 use crate::budget::{Budget, Work};
+
+/// The work of one step of a match.
+pub const MATCH_STEP: usize = 16 << 10;
 
 /// The most work that one match may take: a few milliseconds.
 const MAX_STEPS: usize = 1 << 22;
@@ -33,15 +36,22 @@ impl<'a> Pattern<'a> {
         self.bytes.len() + glob::worst_case_steps(self.retried, text.len())
     }
 
-    pub fn matches(&self, text: &[u8], budget: &mut Budget) -> Result<bool, Error> {
+    /// `None` if it should be called again with the same text and `progress`.
+    pub fn matches(
+        &self,
+        text: &[u8],
+        progress: &mut Match,
+        budget: &mut Budget,
+    ) -> Result<Option<bool>, Error> {
         let steps = self.steps(text);
         if steps > MAX_STEPS {
             return Err(Error::Invalid(
                 "the pattern is too costly: its length after the first * times a key's length passes 4194304",
             ));
         }
-        budget.charge(steps as Work);
+        budget.charge(steps.min(MATCH_STEP) as Work);
         // In Redis, two stars do not match the empty string.
-        Ok(glob::matches(self.bytes, text) && (!text.is_empty() || self.bytes.len() <= 1))
+        let may_match = !text.is_empty() || self.bytes.len() <= 1;
+        Ok(progress.advance(self.bytes, text, MATCH_STEP).map(|matches| matches && may_match))
     }
 }

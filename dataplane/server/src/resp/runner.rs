@@ -145,6 +145,7 @@ impl Runner<'_> {
         if *mode != ReplyMode::On {
             *mode = mode.next();
         }
+        self.conversation.state.gathered = 0;
         self.budget.charge_command();
     }
 

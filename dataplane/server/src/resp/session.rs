@@ -1,7 +1,9 @@
 //! One RESP connection's loop: parse a batch, prefetch, run.
 
 use larder_link::handoff::Greeting;
-use larder_protocol::resp::{Limits, MAX_INLINE_LEN, ParseError, Parsed, Parser, Reply};
+use larder_protocol::resp::{
+    Limits, LongParser, MAX_INLINE_LEN, ParseError, Parsed, Parser, Reply,
+};
 
 use super::batch::{Batch, Parked};
 use super::call::Caller;
@@ -15,6 +17,10 @@ use crate::session::{Served, Session, Stop, Turn};
 
 /// A suspended command with more arguments than this keeps them parsed.
 const MAX_REPARSED_ARGS: usize = 64;
+
+/// The arguments that one step parses of a long command, and the bytes that each costs as much as.
+const LONG_STEP: u32 = 512;
+const ARGUMENT: usize = 16;
 
 /// What it costs to step over a blank line.
 const BLANK: Work = 20;
@@ -120,6 +126,11 @@ impl Session for RespSession {
         listener.is_some_and(|listener| listener.subscription.waiting() > 0)
     }
 
+    #[inline]
+    fn gathered(&self) -> usize {
+        self.conversation.spool.held() + self.conversation.state.gathered
+    }
+
     fn is_subscribed(&self) -> bool {
         self.conversation.state.listener.is_some()
     }
@@ -136,6 +147,7 @@ impl Session for RespSession {
 #[derive(Default)]
 struct Reader {
     parser: Parser,
+    long: Option<Box<LongParser>>,
     parked: Option<Box<Parked>>,
     discard: Option<Discard>,
 }
@@ -156,10 +168,19 @@ impl Reader {
             self.discard = None;
         } else if let Some(parked) = self.parked.take() {
             batch.unpark(*parked, input);
-            self.run(input, batch, runner)?;
+            let outcome = self.run(input, batch, runner);
+            batch.release();
+            outcome?;
         } else {
             let limits = parse_limits(runner);
-            match batch.begin(&mut self.parser, input, &limits) {
+            let parsed = match LongParser::suits(input) {
+                true => match self.parse_long(input, &limits, runner).transpose() {
+                    Some(parsed) => parsed,
+                    None => return Ok(()),
+                },
+                false => batch.begin(&mut self.parser, input, &limits),
+            };
+            match parsed {
                 Ok(Parsed::Command(_)) => {
                     if !runner.conversation.progress.has_task() {
                         batch.extend(input, &limits);
@@ -183,6 +204,29 @@ impl Reader {
             }
         }
         Ok(())
+    }
+
+    /// Takes a step through a command of many arguments, and parks it once it is whole.
+    #[cold]
+    fn parse_long(
+        &mut self,
+        input: &[u8],
+        limits: &Limits,
+        runner: &mut Runner,
+    ) -> Result<Option<Parsed>, ParseError> {
+        self.parser.reset();
+        let mut long = self.long.take().unwrap_or_default();
+        let parsed = long.parse(input, limits, LONG_STEP)?;
+        runner.budget.charge_bytes(LONG_STEP as usize * ARGUMENT);
+        match parsed {
+            Some(Parsed::Command(command)) => {
+                self.parked = Some(Box::new(Parked::new(long.table, command)));
+                return Ok(None);
+            }
+            Some(Parsed::Empty { .. }) => {}
+            Some(Parsed::Incomplete { .. }) | None => self.long = Some(long),
+        }
+        Ok(parsed)
     }
 
     #[inline]

@@ -22,6 +22,8 @@ pub struct State {
     pub gate: Option<Exclusive>,
     pub listener: Option<Box<Listener>>,
     pub transaction: Transaction,
+    /// The memory that the command at hand holds for its reply, outside the spool.
+    pub gathered: usize,
     /// The number of the latest command's row.
     pub latest: u16,
 }

@@ -77,7 +77,7 @@ impl Call<'_> {
     #[inline]
     pub fn step(&mut self) -> Outcome {
         let outcome = match self.progress.task.take() {
-            None => admit::check(self).and_then(|handler| handler(self)),
+            None => admit::start(self),
             Some(task) => self.resume(task),
         };
         if let Err(halt) = outcome {

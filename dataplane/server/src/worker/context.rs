@@ -103,7 +103,7 @@ impl<D> Context<D> {
             let weight = reviewed.weight;
             let resident = Resident {
                 tenant,
-                room: Room::new(),
+                room: Room::new(Arc::clone(&self.shared.commons)),
                 connections: HashSet::new(),
                 reviewed,
                 next_expiry: None,

@@ -10,6 +10,7 @@ mod slots;
 #[cfg(test)]
 mod tests;
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::mpsc::Receiver;
 use std::time::{Duration, Instant};
@@ -19,6 +20,7 @@ use larder_io::{Completion, Driver, SocketId};
 
 use crate::connection::{Connection, Event};
 use crate::mailbox::{Arrival, Mailbox};
+use crate::scrap;
 use crate::shared::Shared;
 pub use context::Context;
 pub use crew::{Crew, CrewError};
@@ -27,11 +29,15 @@ use slots::{Phase, Slots};
 
 /// Deadlines that one round deals with.
 const ALARMS_PER_ROUND: usize = 32;
+/// Sockets that one round closes. The kernel takes tens of microseconds for each.
+const CLOSES_PER_ROUND: usize = 4;
 
 struct Worker<D> {
     slots: Slots,
     context: Context<D>,
     arrivals: Receiver<Arrival>,
+    /// Sockets that have given up their slots.
+    closing: VecDeque<SocketId>,
     trimmed: Instant,
 }
 
@@ -47,6 +53,7 @@ impl<D: Driver> Worker<D> {
             slots: Slots::default(),
             context: Context::new(index, driver, shared, mailbox),
             arrivals,
+            closing: VecDeque::new(),
             trimmed: Instant::now(),
         }
     }
@@ -76,12 +83,14 @@ impl<D: Driver> Worker<D> {
         }
         self.ring_alarms();
         self.give_turns();
+        self.close_some();
+        scrap::sweep();
         Ok(())
     }
 
     fn timeout(&self) -> Option<Duration> {
         let context = &self.context;
-        if !context.lanes.is_idle() {
+        if !context.lanes.is_idle() || !self.closing.is_empty() || !scrap::is_empty() {
             return Some(Duration::ZERO);
         }
         let deadlines = [context.retry_at, context.alarms.earliest(), self.drain_deadline()];
@@ -185,8 +194,15 @@ impl<D: Driver> Worker<D> {
     fn close(&mut self, socket: SocketId) {
         self.slots.remove(socket);
         self.context.alarms.clear(socket);
-        self.context.driver.close(socket);
-        self.context.mailbox.unload();
+        self.closing.push_back(socket);
+    }
+
+    #[inline]
+    fn close_some(&mut self) {
+        for socket in std::iter::from_fn(|| self.closing.pop_front()).take(CLOSES_PER_ROUND) {
+            self.context.driver.close(socket);
+            self.context.mailbox.unload();
+        }
     }
 
     fn drain_deadline(&self) -> Option<Instant> {

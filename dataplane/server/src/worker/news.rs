@@ -12,7 +12,7 @@ use crate::connection::{Connection, Event, Parting};
 use crate::mailbox::{Arrival, Mail, News};
 
 /// New connections that one round takes in, so that a storm of them does not hold up the rest.
-const ARRIVALS_PER_ROUND: usize = 8;
+const ARRIVALS_PER_ROUND: usize = 4;
 const TRIM_PERIOD: Duration = Duration::from_secs(1);
 
 impl<D: Driver> Worker<D> {

@@ -58,7 +58,10 @@ fn lpos(call: &mut Call) -> Outcome {
                 0 if found.len() == MAX_FOUND => {
                     return Err(Error::ReplyTooLong(MAX_GATHERED).into());
                 }
-                0 => found.push(rank),
+                0 => {
+                    found.push(rank);
+                    call.state.gathered = size_of_val(&found[..]);
+                }
                 _ => skipped -= 1,
             }
         }

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use larder_collections::{Collection, End, Kind, Sample};
+use larder_protocol::glob::Match;
 
 use super::scan;
 use crate::resp::collections::{
@@ -126,10 +127,18 @@ pub fn scan<K: Kind>(call: &mut Call, parts: &'static [Part]) -> Outcome {
         }
     }
     let mut page = view.collection().scan(cursor, count.min(MAX_SCANNED));
-    let (mut found, mut listing) = (Vec::new(), None);
+    let (mut found, mut listing, mut progress) = (Vec::new(), None, Match::default());
     view.read(call, move |call, collection, pace| {
         match pattern {
-            Some(pattern) => filter(call, collection, pace, pattern, &mut page.places, &mut found)?,
+            Some(pattern) => filter(
+                call,
+                collection,
+                pace,
+                pattern,
+                &mut page.places,
+                &mut progress,
+                &mut found,
+            )?,
             None => found.extend(&mut page.places),
         }
         let listing = listing.get_or_insert_with(|| {
@@ -147,13 +156,16 @@ fn filter(
     pace: Pace,
     pattern: usize,
     places: &mut Range<usize>,
+    progress: &mut Match,
     found: &mut Vec<usize>,
 ) -> Outcome {
     let pattern = Pattern::new(call.args.at(pattern))?;
     while places.start < places.end {
         pace.pause(call)?;
-        if pattern.matches(&collection.scanned(places.start).name, call.budget)? {
-            found.push(places.start);
+        match pattern.matches(&collection.scanned(places.start).name, progress, call.budget)? {
+            None => continue,
+            Some(true) => found.push(places.start),
+            Some(false) => {}
         }
         call.budget.charge(LOOKUP);
         places.start += 1;

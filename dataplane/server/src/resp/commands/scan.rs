@@ -3,12 +3,15 @@
 use std::collections::BTreeSet;
 use std::mem;
 
+use larder_protocol::glob::Match;
+
 use super::keys::type_name;
 use crate::resp::parse::{self, Options};
-use crate::resp::pattern::Pattern;
+use crate::resp::pattern::{MATCH_STEP, Pattern};
 use crate::resp::replies::MAX_GATHERED;
 use crate::resp::table::{Family, Group, Keys, Spec};
 use crate::resp::{Call, Error, Outcome};
+use crate::scrap::Gradual;
 
 pub const FAMILY: Family = Family {
     group: Group::KEYS,
@@ -30,7 +33,8 @@ pub const DEFAULT_COUNT: usize = 10;
 const STEP: usize = 64;
 
 /// A match that may cost more is not done within the engine's step, where there is no pausing.
-const MAX_CHEAP_MATCH: usize = 4096;
+const MAX_CHEAP_MATCH: usize = 1024;
+const _: () = assert!(4 * MAX_CHEAP_MATCH <= MATCH_STEP, "it is done in one step");
 
 /// About what keeping a key costs beyond its bytes: in memory, and in work as a number of look-ups.
 const KEPT_KEY_SIZE: usize = 48;
@@ -87,8 +91,10 @@ struct Walk {
     pattern: Option<usize>,
     kind: Option<usize>,
     unmatched: Vec<Box<[u8]>>,
+    /// With the last of those.
+    progress: Match,
     /// A set, as the engine may give a key twice; a tree, as that grows without long steps.
-    found: BTreeSet<Box<[u8]>>,
+    found: Gradual<BTreeSet<Box<[u8]>>>,
     found_size: usize,
 }
 
@@ -99,7 +105,11 @@ impl Walk {
         while self.wanted > 0 || !self.unmatched.is_empty() {
             call.pause()?;
             match self.unmatched.pop() {
-                Some(key) => self.keep_if_matching(call, pattern, &key)?,
+                Some(key) => match pattern.matches(&key, &mut self.progress, call.budget)? {
+                    Some(true) => self.keep(call, &key)?,
+                    Some(false) => {}
+                    None => self.unmatched.push(key),
+                },
                 None => self.step(call, pattern)?,
             }
         }
@@ -118,7 +128,10 @@ impl Walk {
             if pattern.steps(&key) > MAX_CHEAP_MATCH {
                 self.unmatched.push(Box::from(&*key));
             } else if result.is_ok() {
-                result = self.keep_if_matching(call, pattern, &key);
+                result = match pattern.matches(&key, &mut Match::default(), call.budget) {
+                    Ok(Some(true)) => self.keep(call, &key),
+                    other => other.map(drop),
+                };
             }
         });
         call.budget.charge_keys(STEP);
@@ -128,16 +141,12 @@ impl Walk {
         result
     }
 
-    fn keep_if_matching(
-        &mut self,
-        call: &mut Call,
-        pattern: Pattern<'_>,
-        key: &[u8],
-    ) -> Result<(), Error> {
-        if pattern.matches(key, call.budget)? && self.found.insert(key.into()) {
+    fn keep(&mut self, call: &mut Call, key: &[u8]) -> Result<(), Error> {
+        if self.found.0.insert(key.into()) {
             call.budget.charge_keys(KEPT_KEY_WORK);
             call.budget.charge_bytes(key.len());
             self.found_size += key.len() + KEPT_KEY_SIZE;
+            call.state.gathered = self.found_size;
             if self.found_size > MAX_GATHERED {
                 return Err(Error::ReplyTooLong(MAX_GATHERED));
             }
@@ -146,13 +155,14 @@ impl Walk {
     }
 
     fn reply(&mut self, call: &mut Call) -> Outcome {
-        call.reply().array(self.found.len());
-        let mut keys = mem::take(&mut self.found).into_iter();
+        call.reply().array(self.found.0.len());
+        let mut keys = Gradual(mem::take(&mut self.found.0).into_iter());
         call.in_slices(move |call| {
-            while let Some(key) = keys.next() {
+            let keys = &mut keys;
+            while let Some(key) = keys.0.next() {
                 call.reply().bulk(key);
                 call.budget.charge_keys(1);
-                if keys.len() > 0 {
+                if keys.0.len() > 0 {
                     call.pause()?;
                 }
             }

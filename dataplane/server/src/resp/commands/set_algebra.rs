@@ -176,6 +176,7 @@ impl Algebra {
             return Err(Error::ReplyTooLong(MAX_GATHERED).into());
         } else {
             result.collection.add(record);
+            call.state.gathered = result.collection.memory() as usize;
         }
         call.budget.charge(LOOKUP);
         call.budget.charge_bytes(member.len());

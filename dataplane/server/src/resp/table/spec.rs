@@ -209,12 +209,21 @@ impl Keys {
 
     /// Where the keys are among `count` arguments that suit the command's arity.
     pub fn positions(self, count: usize) -> StepBy<Range<usize>> {
+        self.range(count).step_by(usize::from(self.step.max(1)))
+    }
+
+    pub fn includes(self, position: usize, count: usize) -> bool {
+        let range = self.range(count);
+        range.contains(&position) && (position - range.start).is_multiple_of(self.step.into())
+    }
+
+    fn range(self, count: usize) -> Range<usize> {
         let end = match usize::try_from(self.last) {
             Ok(0) => 0,
             Ok(last) => last + 1,
             Err(_) => count + 1 - usize::from(self.last.unsigned_abs()),
         };
-        (usize::from(self.first)..end).step_by(usize::from(self.step.max(1)))
+        usize::from(self.first)..end
     }
 }
 

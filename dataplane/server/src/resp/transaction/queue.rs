@@ -8,6 +8,7 @@ use super::lease::Lease;
 use crate::resp::copying::Copying;
 use crate::resp::table::Spec;
 use crate::resp::{Call, Outcome};
+use crate::scrap;
 use crate::tenant::Tenant;
 
 /// What a command and an argument cost beside their bytes.
@@ -43,8 +44,17 @@ impl Queue {
     }
 
     pub fn spoil(&mut self) {
-        (self.commands, self.args, self.spoiled) = (Vec::new(), ArgList::default(), true);
+        let (bytes, places) = self.args.take_buffers();
+        scrap::buffer(bytes);
+        scrap::buffer(places);
+        (self.commands, self.spoiled) = (Vec::new(), true);
         self.lease.release();
+    }
+}
+
+impl Drop for Queue {
+    fn drop(&mut self) {
+        self.spoil();
     }
 }
 
@@ -53,7 +63,7 @@ pub fn enqueue(call: &mut Call) -> Outcome {
     let Some(queue) = call.state.transaction.queue.as_mut().filter(|queue| !queue.spoiled) else {
         return queued(call);
     };
-    let size = COMMAND_SIZE + call.args.iter().map(|arg| ARG_SIZE + arg.len()).sum::<usize>();
+    let size = COMMAND_SIZE + ARG_SIZE * call.args.len() + call.args.extent();
     if let Err(error) = queue.lease.grow(size, call.caller.limits().transaction_memory) {
         queue.spoil();
         return Err(error.into());

@@ -4,9 +4,9 @@ import http.client
 import json
 import ssl
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,8 @@ from .process import HOST, background, free_ports
 from .server import Counters, Endpoint, Server
 
 REPOSITORY = Path(__file__).resolve().parents[2]
-TENANT = "/api/v1/tenants/default"
+TENANTS = "/api/v1/tenants"
+TENANT = f"{TENANTS}/default"
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,18 @@ class Larder(Server):
     # The gateway's certificate chain and key, for a rival to present too.
     certificate: Path
     memcache_port: int
+    console: "_Console"
+
+    def add_tenant(self, name: str, **fields: object) -> Endpoint:
+        self.console.call("POST", TENANTS, {"name": name, **fields})
+        token = self.console.call("POST", f"{TENANTS}/{name}/tokens")["token"]
+        return replace(self.endpoint, password=token)
+
+    def change_tenant(self, name: str, fields: Mapping[str, object]) -> None:
+        self.console.call("PATCH", f"{TENANTS}/{name}", fields)
+
+    def stats(self, name: str) -> dict[str, int]:
+        return dict(self.console.call("GET", f"{TENANTS}/{name}/stats"))
 
     def pid_of(self, role: str) -> int:
         for pid in process_tree(self.child.process.pid):
@@ -32,8 +45,8 @@ class Larder(Server):
         raise self.child.failure(f"has no {role} process")
 
 
-def build_release() -> Path:
-    command = ["cargo", "build", "--release", "--bin", "larder"]
+def build_release(package: str = "larder") -> Path:
+    command = ["cargo", "build", "--release", "--package", package]
     command.append("--message-format=json-render-diagnostics")
     build = subprocess.run(command, cwd=REPOSITORY, stdout=subprocess.PIPE, check=False)
     if build.returncode == 0:
@@ -44,8 +57,8 @@ def build_release() -> Path:
 
 
 @contextmanager
-def run_larder(binary: Path, scratch: Path, cpu: int, io: str) -> Iterator[Larder]:
-    """Runs `larder up` with one worker, and every process on `cpu`."""
+def run_larder(binary: Path, scratch: Path, cpu: int, io: str, overrides: Mapping[str, object] | None = None) -> Iterator[Larder]:
+    """Runs `larder up` with one worker, and every process on `cpu`, unless overridden."""
     state = scratch / "larder"
     resp_port, memcache_port, console_port = free_ports(3)
     settings = {
@@ -56,13 +69,15 @@ def run_larder(binary: Path, scratch: Path, cpu: int, io: str) -> Iterator[Larde
         "dataplane.cpus": cpu,
         "dataplane.io": io,
         "snapshot.on_exit": "false",
+        **(overrides or {}),
     }
     command = [str(binary), "up", "--dir", str(state)]
     for key, value in settings.items():
         command += ["--set", f"{key}={value}"]
 
     console = _Console(console_port, state)
-    with background(command, cpu, scratch / "larder.log") as child:
+    # A worker can be pinned only to a CPU that its process may use.
+    with background(command, str(settings["dataplane.cpus"]), scratch / "larder.log") as child:
         child.wait_until_ready(console.is_ready)
         token = console.call("POST", f"{TENANT}/tokens", {"label": "bench"})["token"]
         version = subprocess.check_output([binary, "--version"], text=True).split()[-1]
@@ -74,6 +89,7 @@ def run_larder(binary: Path, scratch: Path, cpu: int, io: str) -> Iterator[Larde
             counters=console.counters,
             certificate=state / "gateway/server.pem",
             memcache_port=memcache_port,
+            console=console,
         )
 
 

@@ -50,8 +50,8 @@ class Child:
 
 
 @contextmanager
-def background(command: Sequence[str], cpu: int, log: Path) -> Iterator[Child]:
-    """Runs `command` and all its descendants on one CPU while the block lasts."""
+def background(command: Sequence[str], cpu: int | str, log: Path) -> Iterator[Child]:
+    """Runs `command` and all its descendants on one CPU, or a list of them, while the block lasts."""
     with log.open("wb") as output:
         process = subprocess.Popen(
             pinned(command, cpu),
@@ -73,7 +73,7 @@ def background(command: Sequence[str], cpu: int, log: Path) -> Iterator[Child]:
             process.wait()
 
 
-def pinned(command: Sequence[str], cpu: int) -> list[str]:
+def pinned(command: Sequence[str], cpu: int | str) -> list[str]:
     return ["taskset", "--cpu-list", str(cpu), *command]
 
 

@@ -66,9 +66,13 @@ def table(comparisons: Iterable[Comparison], rival: str) -> str:
         for micros in (_micros(each.ours), _micros(each.theirs)):
             cells += [str(micros), f"{1e6 / micros.median:,.0f}"]
         rows.append([*cells, str(each.ratio)])
+    return markdown(rows)
 
+
+def markdown(rows: Sequence[Sequence[str]]) -> str:
+    """A table whose first row is its header."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    rows.insert(1, ["-" * width for width in widths])
+    rows = [rows[0], ["-" * width for width in widths], *rows[1:]]
     return "\n".join(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in rows)
 
 

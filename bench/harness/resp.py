@@ -3,13 +3,21 @@
 import socket
 import ssl
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from . import BenchError
 from .process import HOST
 from .server import Endpoint
 
 TIMEOUT_SECONDS = 60
+
+
+def encode(commands: Sequence[Sequence[bytes]]) -> bytes:
+    parts = []
+    for command in commands:
+        parts.append(b"*%d\r\n" % len(command))
+        parts.extend(b"$%d\r\n%b\r\n" % (len(word), word) for word in command)
+    return b"".join(parts)
 
 
 class Client:
@@ -22,12 +30,15 @@ class Client:
 
     def pipeline(self, commands: Sequence[Sequence[bytes]]) -> list[bytes | None]:
         """Sends all, then reads all. No reply may be an aggregate or an error."""
-        parts = []
-        for command in commands:
-            parts.append(b"*%d\r\n" % len(command))
-            parts.extend(b"$%d\r\n%b\r\n" % (len(word), word) for word in command)
-        self._stream.sendall(b"".join(parts))
+        self._stream.sendall(encode(commands))
         return [self._reply() for _ in commands]
+
+    def stuff(self, requests: bytes) -> None:
+        """Sends `requests` over and over, and reads nothing, until the server takes no more."""
+        self._stream.settimeout(0.03)
+        with suppress(TimeoutError):
+            while True:
+                self._stream.sendall(requests)
 
     def close(self) -> None:
         self._replies.close()

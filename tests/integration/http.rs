@@ -56,7 +56,7 @@ impl Page {
         String::from_utf8_lossy(&self.body).into_owned()
     }
 
-    fn has(&self, header: &str) -> bool {
+    pub fn has(&self, header: &str) -> bool {
         self.headers.iter().any(|line| line == header)
     }
 }

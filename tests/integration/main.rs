@@ -8,6 +8,7 @@ mod support;
 
 mod admission;
 mod atomicity;
+mod buffers;
 mod certificates;
 mod cli;
 mod clients;
@@ -26,6 +27,7 @@ mod memcache;
 mod memory;
 mod plain;
 mod quotas;
+mod rates;
 mod replay;
 mod restarts;
 mod scripts;

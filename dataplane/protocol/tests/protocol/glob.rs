@@ -1,4 +1,4 @@
-use larder_protocol::glob::{matches, matches_ignore_case};
+use larder_protocol::glob::{Match, matches, matches_ignore_case};
 use rand::{SeedableRng, rngs::StdRng};
 
 use crate::jumble;
@@ -41,6 +41,9 @@ fn agrees_with_plain_backtracking() {
         let (pattern, text) =
             (jumble(&mut rng, &["a", "b", "*", "?"], 6), jumble(&mut rng, &["a", "b"], 7));
         assert_eq!(matches(&pattern, &text), model(&pattern, &text), "{pattern:?} {text:?}");
+        let mut progress = Match::default();
+        let in_steps = (0..100).find_map(|_| progress.advance(&pattern, &text, 1));
+        assert_eq!(in_steps, Some(model(&pattern, &text)), "{pattern:?} {text:?}");
     }
 }
 
@@ -49,4 +52,13 @@ fn many_stars_neither_explode_nor_overflow_the_stack() {
     let (pattern, text) = ("a*".repeat(100_000) + "b", "a".repeat(200_000));
     assert!(!matches(pattern.as_bytes(), text.as_bytes()));
     assert!(matches(pattern.as_bytes(), (text + "b").as_bytes()));
+}
+
+#[test]
+fn a_costly_match_stops_after_its_steps() {
+    let (pattern, text) = (format!("*{}b", "a".repeat(100)), "a".repeat(1100));
+    let mut progress = Match::default();
+    let steps =
+        std::iter::repeat_with(|| progress.advance(pattern.as_bytes(), text.as_bytes(), 1000));
+    assert!((100..110).contains(&steps.take_while(Option::is_none).count()));
 }

@@ -1,5 +1,5 @@
 use larder_protocol::resp::{
-    ArgTable, Limits, MAX_INLINE_LEN, ParseError, Parsed, Parser, Reply, Version,
+    ArgTable, Limits, LongParser, MAX_INLINE_LEN, ParseError, Parsed, Parser, Reply, Version,
 };
 use rand::{Rng, SeedableRng, rngs::StdRng};
 
@@ -175,4 +175,29 @@ fn a_batch_is_parsed_ahead_and_answered_without_allocating() {
     };
     turn();
     assert_eq!(allocation_counter::measure(turn).count_total, 0);
+}
+
+#[test]
+fn a_long_command_is_parsed_in_bounded_steps_however_it_is_cut() {
+    for seed in 0..20 {
+        let mut rng = StdRng::seed_from_u64(seed);
+        let count = rng.random_range(1000..3000);
+        let words: Words = (0..count).map(|_| jumble(&mut rng, &["\r\n", "$1"], 8)).collect();
+        let stream = encode(std::slice::from_ref(&words));
+        assert!(LongParser::suits(&stream) && !LongParser::suits(b"*999\r\n"));
+        let (mut parser, mut come, mut steps) = (LongParser::default(), 5, 0);
+        let command = loop {
+            steps += 1;
+            match parser.parse(&stream[..come], &WIDE, 100).unwrap() {
+                Some(Parsed::Command(command)) => break command,
+                Some(Parsed::Incomplete { need }) => {
+                    assert!(need > come, "seed {seed}");
+                    come = stream.len().min(need + rng.random_range(0..1 << seed));
+                }
+                other => assert_eq!(other, None),
+            }
+        };
+        assert!(parser.table.args(&command, &stream).iter().eq(&words), "seed {seed}");
+        assert!(command.wire_len() == stream.len() && steps >= count / 100, "seed {seed}");
+    }
 }

@@ -112,7 +112,8 @@ impl Rules {
     /// Takes in the options, and gives the position of the first score.
     fn read(&mut self, call: &Call) -> Result<usize, Error> {
         let mut first = 2;
-        while let Some(word) = call.args.get(first)
+        // Flags may be repeated, but not for a million arguments in one step.
+        while let Some(word) = call.args.get(first).filter(|_| first < 1024)
             && word.first().is_some_and(u8::is_ascii_alphabetic)
         {
             *match Keyword::new(word).get() {

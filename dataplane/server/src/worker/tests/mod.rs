@@ -109,3 +109,36 @@ fn a_blocked_command_goes_on_when_it_can_and_otherwise_ends_in_words() {
         }
     }
 }
+
+#[test]
+fn a_busy_worker_is_shared_by_weight_and_follows_a_change() {
+    let mut rig = Rig::<MioDriver>::new(&[]).unwrap();
+    let mut peers: Vec<_> = (0..10).map(|peer| rig.connect(TENANTS[peer / 9])).collect();
+    let tenants = TENANTS.map(|id| rig.shared.directory.tenant(id).unwrap());
+    for peer in &mut peers {
+        peer.send("CLIENT REPLY OFF\r\n");
+        (0..3).for_each(|_| peer.send(&"GET k\r\n".repeat(8000)));
+    }
+    for weights in [[1, 1], [3, 1]] {
+        rig.set_weights(weights);
+        (0..5).for_each(|_| rig.round());
+        let before = tenants.each_ref().map(|tenant| tenant.totals().commands);
+        (0..20).for_each(|_| rig.round());
+        let [crowd, single] = [0, 1].map(|i| (tenants[i].totals().commands - before[i]) as f64);
+        let share = crowd / single / f64::from(weights[0]);
+        assert!((0.6..1.4).contains(&share), "{crowd} and {single} at {weights:?}");
+    }
+}
+
+#[test]
+fn a_crowd_that_leaves_at_once_is_closed_over_many_rounds() {
+    let mut rig = Rig::<MioDriver>::new(&[]).unwrap();
+    let crowd: Vec<_> = (0..100).map(|_| rig.connect(TENANTS[0])).collect();
+    let open = |rig: &Rig<_>| rig.shared.least_loaded().load();
+    drop(crowd);
+    while open(&rig) > 0 {
+        let before = open(&rig);
+        rig.round();
+        assert!(before - open(&rig) <= 4);
+    }
+}

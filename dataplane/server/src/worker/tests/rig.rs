@@ -9,9 +9,9 @@ use larder_io::{Completion, Config, Driver};
 use larder_link::handoff::{Grant, Greeting, Handoff, Secret};
 use larder_link::ids::{ConnectionId, Revision, TenantId};
 use larder_link::settings::Settings;
-use larder_link::state::{DataplaneState, Scope};
+use larder_link::state::{DataplaneState, DataplaneTenant, Scope};
 
-use crate::mailbox::{Arrival, Mailbox};
+use crate::mailbox::{Arrival, Mailbox, News};
 use crate::run::share;
 use crate::shared::Shared;
 use crate::tenant::tests::{TOKEN, desired};
@@ -86,6 +86,13 @@ impl<D: Driver> Rig<D> {
         });
         self.shared.least_loaded().deliver(Arrival { socket: ours.into(), handoff, tenant });
         Peer { socket, tls: client, received: Vec::new() }
+    }
+
+    pub fn set_weights(&mut self, weights: [u32; 2]) {
+        let tenant = |i: usize| DataplaneTenant { weight: weights[i], ..desired(TENANTS[i].0) };
+        let state = DataplaneState { revision: Revision(1), tenants: [0, 1].map(tenant).into() };
+        self.shared.directory.apply(&state).unwrap();
+        self.shared.announce(News::Review);
     }
 
     pub fn round(&mut self) {

@@ -1,0 +1,103 @@
+"""The servers and clients that every part uses."""
+
+import json
+import os
+import subprocess
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import NamedTemporaryFile
+
+from harness import BenchError
+from harness.cpu import process_tree
+from harness.larder import Larder, run_larder
+from harness.redis_server import run_redis
+from harness.server import Endpoint, Server
+
+WARM_UP = 1.5
+
+Figures = dict[str, float]
+
+
+@dataclass(frozen=True)
+class Load:
+    """Each connection sends `requests`, reads `replies`, and starts again.
+
+    With no requests it logs in and leaves instead.
+    """
+
+    connections: int
+    requests: bytes = b""
+    replies: int = 0
+
+
+class Table:
+    def __init__(self, *header: str) -> None:
+        self.rows = [[*header, "target"]]
+        self.all_met = True
+
+    def add(self, *cells: str, met: bool | None = None) -> None:
+        self.rows.append([*cells, {None: "", True: "met", False: "MISSED"}[met]])
+        self.all_met &= met is not False
+
+
+@dataclass(frozen=True)
+class Stage:
+    binary: Path
+    probe: Path
+    scratch: Path
+    server_cpu: int
+    client_cpu: int
+    io: str
+    seconds: int
+    neighbours: Sequence[str]
+
+    @contextmanager
+    def larder(self, settings: Mapping[str, object]) -> Iterator[Larder]:
+        """Its dataplane has the server's CPU. The rest gets what the clients leave of theirs."""
+        with run_larder(self.binary, self.scratch, self.server_cpu, self.io, settings) as larder:
+            for pid in set(process_tree(larder.child.process.pid)) - {larder.pid_of("dataplane")}:
+                for thread in map(int, os.listdir(f"/proc/{pid}/task")):
+                    os.sched_setaffinity(thread, {self.client_cpu})
+                    os.sched_setscheduler(thread, os.SCHED_IDLE, os.sched_param(0))
+            yield larder
+
+    def redis(self, beside: Larder) -> AbstractContextManager[Server]:
+        return run_redis(self.scratch, self.server_cpu, beside.certificate, beside.endpoint.ca_file)
+
+    def quiet(self, endpoint: Endpoint) -> Figures:
+        """Percentiles of a quiet client's latency, in microseconds."""
+        with self._probe(endpoint, [], ["quiet"]) as figures:
+            return figures()
+
+    @contextmanager
+    def load(self, endpoint: Endpoint, load: Load) -> Iterator[Callable[[], Figures]]:
+        """Runs below the quiet client, which therefore never waits for its own CPU."""
+        role = ["load", f"--connections={load.connections}", f"--replies={load.replies}"]
+        with NamedTemporaryFile(dir=self.scratch) as file:
+            if load.requests:
+                Path(file.name).write_bytes(load.requests)
+                role.append(f"--requests={file.name}")
+            with self._probe(endpoint, ["chrt", "--idle", "0"], role) as figures:
+                yield figures
+
+    @contextmanager
+    def _probe(
+        self, endpoint: Endpoint, prefix: list[str], role: list[str]
+    ) -> Iterator[Callable[[], Figures]]:
+        command = [*prefix, str(self.probe), f"--port={endpoint.port}"]
+        command += [f"--ca-file={endpoint.ca_file}", f"--password={endpoint.password}"]
+        command += [f"--warm-up={WARM_UP}", f"--seconds={self.seconds}", *role]
+        with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+
+            def figures() -> Figures:
+                output = process.communicate()[0]
+                if process.returncode != 0:
+                    raise BenchError(f"the {role[0]} client failed")
+                return dict(json.loads(output))
+
+            try:
+                yield figures
+            finally:
+                process.kill()

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use rustls::client::Resumption;
+use rustls::crypto::aws_lc_rs;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, ServerName};
 use rustls::{ClientConfig, ClientConnection, RootCertStore, StreamOwned};
@@ -42,8 +43,11 @@ impl Target {
         let mut roots = RootCertStore::empty();
         let authority = CertificateDer::from_pem_file(&self.ca_file).map_err(io::Error::other)?;
         roots.add(authority).map_err(io::Error::other)?;
-        let mut config =
-            ClientConfig::builder().with_root_certificates(roots).with_no_client_auth();
+        let mut config = ClientConfig::builder_with_provider(aws_lc_rs::default_provider().into())
+            .with_safe_default_protocol_versions()
+            .map_err(io::Error::other)?
+            .with_root_certificates(roots)
+            .with_no_client_auth();
         // Each handshake is to cost the server its full price.
         config.resumption = Resumption::disabled();
         Ok(Dialer { target: self, config: Arc::new(config) })

@@ -40,7 +40,6 @@ pub fn list(call: &mut Call) -> Outcome {
     call.in_slices(move |call| {
         selection.visit(call, |call, client| {
             describe(call, client, &mut text);
-            call.state.gathered = text.len();
             if text.len() > MAX_GATHERED { Err(Error::ReplyTooLong(MAX_GATHERED)) } else { Ok(()) }
         })?;
         call.reply().verbatim(&text);

@@ -83,7 +83,7 @@ fn a_waiting_request_of_any_protocol_goes_on_when_the_quota_changes() {
     late.send_raw(&encode(&["SET", "resp", "v"]));
     memcache.send("set memcache 0 0 1\r\nv\r\n");
     thread::scope(|scope| {
-        let put = scope.spawn(|| http.call("PUT", "/http", "v").status);
+        let put = scope.spawn(|| http.call("POST", "/http", "v").status);
         wait_until("all three to wait", || larder.stat("shop", "throttled") == 3);
         assert_eq!(larder.stat("shop", "items"), 0);
         change(&larder, json!({ "ops_per_second": 1000 }));

@@ -24,6 +24,8 @@ use crate::{handoff, resident, threads};
 /// worker's every sleep need not set a timer.
 pub(crate) const TICK: Duration = Duration::from_millis(250);
 
+/// How often the memory of freed buffers goes back to the system.
+const TICKS_PER_TRIM: u32 = 20;
 /// Descriptors kept for links and files, and for each worker's driver.
 const RESERVED_FILES: usize = 32;
 const RESERVED_FILES_PER_WORKER: usize = 4;
@@ -66,10 +68,13 @@ pub fn run(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
     let mut monitor =
         resident::Monitor::new(shared.directory.engine.clone(), settings.cache.memory);
     threads::spawn("ticker", move || {
-        loop {
+        for tick in (0..TICKS_PER_TRIM).cycle() {
             thread::sleep(TICK);
             ticked.tick();
             monitor.check();
+            if tick == 0 {
+                larder_engine::internal::trim_system_heap();
+            }
         }
     })?;
     let (listener, served) = (listen(folder.dataplane_handoff())?, Arc::clone(&shared));

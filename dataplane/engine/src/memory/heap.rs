@@ -30,6 +30,16 @@ pub(crate) fn trim(at_once: bool) {
     unsafe { mi_collect(at_once) }
 }
 
+/// Gives back the free pages of the C library's allocator, which serves all but the cache's items.
+/// By itself glibc keeps every page that lies below one in use.
+pub fn trim_system_heap() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: this touches only memory that is free, under the allocator's own locks.
+    unsafe {
+        libc::malloc_trim(0)
+    };
+}
+
 /// A buffer of fixed capacity that is filled from the front.
 pub(crate) struct Bytes {
     start: NonNull<u8>,

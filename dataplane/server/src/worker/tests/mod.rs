@@ -119,6 +119,8 @@ fn a_busy_worker_is_shared_by_weight_and_follows_a_change() {
         peer.send("CLIENT REPLY OFF\r\n");
         (0..3).for_each(|_| peer.send(&"GET k\r\n".repeat(8000)));
     }
+    // The crowd first pays for receiving nine times as much.
+    (0..10).for_each(|_| rig.round());
     for weights in [[1, 1], [3, 1]] {
         rig.set_weights(weights);
         (0..5).for_each(|_| rig.round());

@@ -218,3 +218,30 @@ fn more_tenants_than_a_worker_keeps_interpreters_for() {
         }
     }
 }
+
+#[test]
+fn constants_cannot_make_the_compiler_run_out_of_memory() {
+    let larder = Larder::start();
+    let mut client = larder.login(&larder.tenant("shop"));
+    let script = format!("local a = '{}' return #`{}`", "x".repeat(20_000), "{a}".repeat(2000));
+    for start in ["", "--!optimize 2\n"] {
+        let reply = eval(&mut client, &format!("{start}{script}"));
+        assert!(reply.error().contains("Error compiling script"), "{reply:?}");
+    }
+    // Too long to be optimised.
+    let long = format!(
+        "--! {}\nlocal sum = 0 for _, n in ipairs({{1, 2}}) do sum = sum + n end \
+         return `{{KEYS[1]}}:` .. redis.call('incrby', KEYS[1], sum)",
+        "-".repeat(70_000)
+    );
+    assert_eq!(client.call(&["EVAL", &long, "1", "k"]), Reply::bulk("k:3"));
+}
+
+#[test]
+fn a_resp3_subscriber_runs_scripts() {
+    let larder = Larder::start();
+    let mut client = larder.login(&larder.tenant("shop"));
+    client.pipeline([["HELLO", "3"], ["SUBSCRIBE", "news"]]);
+    assert_eq!(eval(&mut client, "return redis.call('incr', 'n')"), Reply::Integer(1));
+    assert_eq!(eval(&mut client, "return redis.call('ping')").text(), "PONG");
+}

@@ -126,3 +126,16 @@ fn closing_its_own_connection_does_not_cut_a_transaction_short() {
     assert_eq!(client.receive_until_closed(), b"");
     assert_eq!(larder.login(&token).call(&["GET", "n"]), Reply::bulk("1"));
 }
+
+#[test]
+fn an_endless_transaction_is_stopped_and_its_tenant_goes_on() {
+    let larder = Larder::start_with(&["limits.script_time=100ms", "limits.stall_timeout=2s"]);
+    let mut client = larder.login(&larder.tenant("shop"));
+    client.pipeline([&["MULTI"][..], &["INCR", "n"]]);
+    client.pipeline(vec![["EVAL", "while true do end", "0"]; 2000]);
+    let replies = client.pipeline([&["INCR", "n"][..], &["EXEC"], &["GET", "n"]]);
+    let [first, scripts @ .., last] = replies[1].elements() else { panic!("{replies:?}") };
+    assert_eq!((first, scripts.len()), (&Reply::Integer(1), 2000));
+    assert!(last.error().contains("not run"), "{last:?}");
+    assert_eq!(replies[2], Reply::bulk("1"));
+}

@@ -1,7 +1,9 @@
 //! A compiled script, and the digest that names it.
 
+use std::borrow::Cow;
 use std::fmt;
 
+use memchr::memmem;
 use mlua::chunk::Compiler;
 use sha1::{Digest as _, Sha1};
 
@@ -47,7 +49,8 @@ impl Script {
     /// This cannot be paused, so it is no work for a worker.
     pub fn compile(source: &[u8]) -> Result<Self, CompileError> {
         let (read_only, body) = split_shebang(source)?;
-        let bytecode = compiler().compile(body).map_err(|error| match error {
+        let compiler = compiler().set_optimization_level(is_cheap_to_fold(body).into());
+        let bytecode = compiler.compile(without_directives(body)).map_err(|error| match error {
             mlua::Error::SyntaxError { message, .. } => message,
             other => other.to_string(),
         });
@@ -74,6 +77,30 @@ pub(crate) fn compiler() -> Compiler {
         // The compiler would go straight to Luau's own functions, without a tick. The sandbox has
         // replaced the first two, and the others may be slow.
         .set_disabled_builtins(["tostring", "unpack", "table.unpack", "tonumber", "string.sub"])
+}
+
+/// Whether the compiler may optimise. It then copies constant strings into whatever is made of
+/// them, and hashes one at each use, so a short source could take gigabytes or minutes.
+fn is_cheap_to_fold(source: &[u8]) -> bool {
+    /// The longest source that is optimised, and the most bytes that folding may make of it.
+    const MAX_LEN: usize = 64 << 10;
+    const MAX_FOLDED: usize = 8 << 20;
+    /// Luau folds no longer concatenation. It has no limit for an interpolated string's parts.
+    const MAX_JOINED: usize = 4096;
+
+    let joins = memmem::find_iter(source, b"..").count();
+    let after_backtick = memchr::memchr(b'`', source).map_or(&[][..], |at| &source[at..]);
+    let interpolations = memchr::memchr_iter(b'{', after_backtick).count();
+    source.len() <= MAX_LEN
+        && joins * MAX_JOINED + interpolations * source.len().max(MAX_JOINED) <= MAX_FOLDED
+}
+
+/// A comment such as `--!optimize 2` overrules the compiler's options, unless a statement precedes it.
+fn without_directives(source: &[u8]) -> Cow<'_, [u8]> {
+    match memmem::find(source, b"--!") {
+        Some(_) => [b"do end ", source].concat().into(),
+        None => source.into(),
+    }
 }
 
 /// Whether the first line forbids writes, and the rest. That keeps its line numbers.
@@ -146,5 +173,24 @@ impl Hasher {
             let shift = if place % 2 == 0 { 4 } else { 0 };
             b"0123456789abcdef"[usize::from(hash[place / 2] >> shift & 15)]
         }))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_script_does_not_grow_by_folding_its_constants() {
+        let joins: String = (0..4000).map(|number| format!("a..'{number}',")).collect();
+        let interpolations = format!("`{}`,", "{a}".repeat(200)).repeat(10);
+        for (len, uses) in [(4000, joins), (50_000, interpolations)] {
+            for start in ["", "--!optimize 1\n", "#!lua\n--[[ ]] --!optimize 2\n"] {
+                let source = format!("{start}local a = '{}' return {{{uses}}}", "x".repeat(len));
+                let size = Script::compile(source.as_bytes()).unwrap().size();
+                assert!(size < 10 * source.len(), "{size} bytes after {start:?}");
+            }
+        }
+        assert!(is_cheap_to_fold(b"-- See `docs`.\nreturn {KEYS[1] .. ':' .. ARGV[1]}"));
     }
 }

@@ -29,10 +29,11 @@ pub struct State {
 }
 
 impl State {
-    /// RESP2 cannot tell a message from a reply, so a subscriber may do little else.
+    /// RESP2 cannot tell a message from a reply, so a subscriber may do little else. That does not
+    /// hold for a script, which has the gate, and reads RESP2 whatever its connection speaks.
     #[inline]
     pub fn only_listens(&self) -> bool {
-        self.listener.is_some() && self.version == Version::Resp2
+        self.listener.is_some() && self.version == Version::Resp2 && self.gate.is_none()
     }
 
     #[inline]

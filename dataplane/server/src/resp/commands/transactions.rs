@@ -1,5 +1,7 @@
 //! Several commands in one instant. `EXEC` runs them with the tenant's gate closed.
 
+use std::time::Instant;
+
 use crate::resp::replies::MAX_GATHERED;
 use crate::resp::step::Progress;
 use crate::resp::table::{Family, Group, Keys, Spec};
@@ -35,6 +37,8 @@ pub const FAMILY: Family =
 const DROPPED: Error =
     Error::Invalid("the command ran, but the transaction's replies have passed 128 MiB");
 const _: () = assert!(MAX_GATHERED == 128 << 20);
+
+const LATE: Error = Error::Invalid("not run: EXEC has taken half of limits.stall_timeout");
 
 fn multi(call: &mut Call) -> Outcome {
     if call.state.transaction.is_open() {
@@ -91,6 +95,8 @@ fn exec(call: &mut Call) -> Outcome {
     let mut execution = Execution {
         queue,
         done: 0,
+        deadline: call.caller.now + call.caller.limits().stall_timeout / 2,
+        is_late: false,
         progress: Progress::default(),
         gathered: 0,
         dropping: false,
@@ -102,6 +108,11 @@ fn exec(call: &mut Call) -> Outcome {
 struct Execution {
     queue: Box<Queue>,
     done: usize,
+    /// Nothing else can open the gate, not even a revocation. This comes before the connections
+    /// that wait there give up.
+    deadline: Instant,
+    /// The deadline had passed when the last command ended, so no other begins.
+    is_late: bool,
     /// Of the command after those that are done.
     progress: Progress,
     /// The bytes of the replies so far. The client is not waited for, so they may pile up.
@@ -116,6 +127,12 @@ impl Execution {
     fn go_on(&mut self, call: &mut Call) -> Outcome {
         while let Some((spec, args)) = self.queue.get(self.done) {
             call.pause()?;
+            if self.is_late {
+                call.reply().error(LATE);
+                call.budget.charge_command();
+                self.done += 1;
+                continue;
+            }
             let mark = call.replies.mark();
             let outcome = call.inner(spec, args, &mut self.progress).step();
             if self.dropping {
@@ -135,6 +152,7 @@ impl Execution {
             call.budget.charge_command();
             self.done += 1;
             self.dropping = self.gathered > MAX_GATHERED;
+            self.is_late = call.caller.now >= self.deadline;
         }
         self.closing.take().map_or(Ok(()), |close| {
             call.open_gate();

@@ -1,13 +1,16 @@
 //! The HTTPS listener, and the bounds on what one client can hold.
 
+use std::collections::HashMap;
 use std::io;
 use std::pin::pin;
+use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
+use larder_link::source::Source;
 use tokio::io::AsyncWriteExt;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::watch;
@@ -18,6 +21,8 @@ use tokio_rustls::server::TlsStream;
 
 /// Handshakes count too. Further clients wait in the kernel's backlog.
 const MAX_CONNECTIONS: usize = 256;
+/// A source's further ones are closed, so that it cannot keep an admin from revoking its token.
+const MAX_PER_SOURCE: usize = MAX_CONNECTIONS / 2;
 const HANDSHAKE_TIME: Duration = Duration::from_secs(5);
 /// For a request's head, and so also for the silence between two requests.
 const HEADER_TIME: Duration = Duration::from_secs(10);
@@ -48,14 +53,19 @@ pub async fn serve(
     let mut stop = pin!(stop);
     let draining = watch::Sender::new(());
     let mut connections = JoinSet::new();
+    let mut places = Places::default();
     loop {
         tokio::select! {
             () = &mut stop => break,
             Some(_) = connections.join_next() => {}
             accepted = listener.accept(), if connections.len() < MAX_CONNECTIONS => match accepted {
-                Ok((socket, _)) => {
-                    let (tls, router) = (tls.clone(), router.clone());
-                    connections.spawn(connection(socket, tls, router, draining.subscribe()));
+                Ok((socket, peer)) => {
+                    let Some(place) = places.take(Source::of(&peer.to_string())) else { continue };
+                    let served = connection(socket, tls.clone(), router.clone(), draining.subscribe());
+                    connections.spawn(async move {
+                        served.await;
+                        drop(place);
+                    });
                 }
                 Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
                 Err(error) => {
@@ -68,6 +78,18 @@ pub async fn serve(
     drop((listener, draining));
     let all_ended = async { while connections.join_next().await.is_some() {} };
     let _ = timeout(drain_time, all_ended).await;
+}
+
+/// Counts each source's connections: each holds a clone of its source's `Arc`.
+#[derive(Default)]
+struct Places(HashMap<Source, Arc<()>>);
+
+impl Places {
+    fn take(&mut self, source: Source) -> Option<Arc<()>> {
+        self.0.retain(|_, place| Arc::strong_count(place) > 1);
+        let place = self.0.entry(source).or_default();
+        (Arc::strong_count(place) <= MAX_PER_SOURCE).then(|| Arc::clone(place))
+    }
 }
 
 /// `draining` closes when the console is told to stop.

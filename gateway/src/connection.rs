@@ -8,6 +8,7 @@ use std::sync::Arc;
 use larder_link::handoff::{Handoff, Port, Secret};
 use larder_link::ids::ConnectionId;
 use larder_link::logging::Limiter;
+use larder_link::source::Source;
 use tokio::net::TcpStream;
 use tracing::field::Empty;
 use tracing::{Instrument, Span};
@@ -16,7 +17,6 @@ use crate::client::Client;
 use crate::login::{self, Admitted, Lobby, Outcome};
 use crate::refusal::Refusal;
 use crate::socket::Accepted;
-use crate::source::Source;
 use crate::tls::{self, Records};
 use crate::{Gateway, farewell, proxy};
 

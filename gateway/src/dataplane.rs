@@ -12,6 +12,7 @@ use larder_link::channel::{self, Peers};
 use larder_link::folder::Socket;
 use larder_link::handoff::{Grant, Handoff, ToDataplane, ToGateway};
 use larder_link::ids::ConnectionId;
+use larder_link::source::Source;
 use parking_lot::Mutex;
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::{sleep, timeout};
@@ -19,7 +20,6 @@ use tracing::Instrument;
 
 use crate::Gateway;
 use crate::refusal::Refusal;
-use crate::source::Source;
 
 const RECONNECT_EVERY: Duration = Duration::from_millis(50);
 /// How long a login waits for a dataplane that is down or silent: enough to ride out a restart.
@@ -149,8 +149,11 @@ impl Link {
                         let check = gateway.directory.check(source, user.as_deref(), &secret);
                         let result = (timeout(patience, check).await)
                             .unwrap_or(Err(Refusal::TooSlow(patience)))
-                            .inspect_err(Refusal::log)
-                            .map_err(|refusal| refusal.text());
+                            .inspect_err(Refusal::log);
+                        if matches!(result, Err(Refusal::Denied(_))) {
+                            gateway.throttle.punish(source).await;
+                        }
+                        let result = result.map_err(|refusal| refusal.text());
                         let _ = answer.send(ToDataplane::LoginResult { connection, result });
                     };
                     tokio::spawn(judge.instrument(crate::connection::span(connection, peer)));

@@ -19,7 +19,6 @@ mod proxy;
 mod queue;
 mod refusal;
 mod socket;
-mod source;
 mod tls;
 
 use std::io;

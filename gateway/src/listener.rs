@@ -7,6 +7,7 @@ use std::time::{Duration, UNIX_EPOCH};
 use larder_link::ids::ConnectionId;
 use larder_link::logging::Limiter;
 use larder_link::settings::Settings;
+use larder_link::source::Source;
 use nix::sys::resource::{Resource, getrlimit};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
@@ -15,7 +16,6 @@ use tokio::time::{sleep, timeout};
 use crate::queue::Queue;
 use crate::refusal::Refusal;
 use crate::socket::{Accepted, Sockets};
-use crate::source::Source;
 use crate::{Error, Gateway, connection};
 
 /// Connections that wait for one of `limits.pending_logins` to end. Any more wait in the backlog.

@@ -3,12 +3,12 @@
 use std::io;
 use std::net::SocketAddr;
 
+use larder_link::source;
 use ppp::{HeaderResult, v1, v2};
 use tokio::io::AsyncReadExt;
 use tokio::net::TcpStream;
 
 use crate::socket::Accepted;
-use crate::source;
 
 /// The longest header of version 1, by its specification.
 const MAX_TEXT: usize = 107;

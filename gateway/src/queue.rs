@@ -4,7 +4,7 @@
 use std::collections::hash_map::Entry;
 use std::collections::{HashMap, VecDeque};
 
-use crate::source::Source;
+use larder_link::source::Source;
 
 pub struct Queue<T> {
     /// None is empty.

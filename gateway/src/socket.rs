@@ -13,10 +13,11 @@ use std::{fs, io};
 use ipnet::IpNet;
 use larder_link::handoff::Port;
 use larder_link::settings::{Endpoint, Entrance, Listen};
+use larder_link::source;
 use socket2::{SockRef, TcpKeepalive};
 use tokio::net::{TcpListener, TcpSocket, TcpStream, UnixListener};
 
-use crate::{Error, source};
+use crate::Error;
 
 const BACKLOG: u32 = 4096;
 /// The probes that a silent client may leave unanswered, over a second period of `listen.keepalive`.

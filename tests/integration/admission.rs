@@ -8,16 +8,21 @@ use std::time::{Duration, Instant};
 use serde_json::json;
 use socket2::{Domain, Socket, Type};
 
-use crate::support::{Client, Larder, PATIENCE, Port, Reply};
+use crate::http::Browser;
+use crate::support::{Client, Larder, PATIENCE, Port, Reply, wait_until};
 
 const SIGNATURE: &[u8] = b"\r\n\r\n\0\r\nQUIT\n";
 const THROTTLED: &str = "many logins from this address fail";
 
 /// A connection from 127.0.0.`host`.
 fn socket_from(larder: &Larder, host: u8) -> TcpStream {
+    socket_between(host, larder.resp_address())
+}
+
+fn socket_between(host: u8, server: SocketAddr) -> TcpStream {
     let socket = Socket::new(Domain::IPV4, Type::STREAM, None).unwrap();
     socket.bind(&SocketAddr::from((Ipv4Addr::new(127, 0, 0, host), 0)).into()).unwrap();
-    socket.connect(&larder.resp_address().into()).unwrap();
+    socket.connect(&server.into()).unwrap();
     socket.set_read_timeout(Some(PATIENCE)).unwrap();
     socket.set_tcp_nodelay(true).unwrap();
     socket.into()
@@ -63,6 +68,45 @@ fn failures_are_throttled_by_source_and_good_logins_from_there_still_work() {
     assert!(fail_at_once(&larder, 4, wrong(100)) >= Duration::from_secs(1));
     assert!(larder.wait_for_log(THROTTLED).contains("127.0.0.4"));
     assert_eq!(from(&larder, 4).call(&["AUTH", &token]), Reply::ok());
+}
+
+#[test]
+fn failures_after_a_good_login_are_throttled_too() {
+    let larder = Larder::start();
+    let token = larder.tenant("shop");
+    let mut clients: Vec<_> = (0..60).map(|_| larder.login(&token)).collect();
+    clients.iter_mut().for_each(|client| client.send_raw(b"AUTH wrong\r\n"));
+    for client in &mut clients {
+        assert!(client.receive().error().starts_with("WRONGPASS"));
+    }
+    larder.wait_for_log(THROTTLED);
+}
+
+#[test]
+fn a_good_bearer_does_not_buy_more_tries() {
+    let larder = Larder::start_with(&["limits.login_attempts=2"]);
+    let (shop, blog) = (larder.tenant("shop"), larder.tenant("blog"));
+    let mut browser = Browser::new(&larder, "");
+    for (token, status) in [(&*shop, 404), ("wrong", 401), (&*blog, 404), ("wrong", 401)] {
+        browser.token = token.into();
+        assert_eq!(browser.call("GET", "/k", "").status, status);
+    }
+    larder.wait_for_log("connection closed");
+    browser.wire.expect_end();
+}
+
+#[test]
+fn one_source_cannot_take_all_of_the_consoles_connections() {
+    let larder = Larder::start();
+    let config = Client::config(&larder.ca_path());
+    let connect = |host| {
+        Client::over(socket_between(host, larder.console_address()), config.clone(), "localhost")
+    };
+    let crowd: Vec<_> = (0..256).map_while(|_| connect(2).ok()).collect();
+    assert!((128..256).contains(&crowd.len()), "{}", crowd.len());
+    larder.tenant("shop");
+    drop(crowd);
+    wait_until("the source's places to be free", || connect(2).is_ok());
 }
 
 #[test]

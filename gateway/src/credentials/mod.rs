@@ -12,13 +12,13 @@ use std::sync::Arc;
 use larder_link::folder::StateFolder;
 use larder_link::handoff::Grant;
 use larder_link::ids::Revision;
+use larder_link::source::Source;
 use larder_link::state::{GatewayState, GatewayTenant, Scope};
 use larder_link::stored::{self, StoredError};
 use larder_link::token::Token;
 use parking_lot::{Mutex, RwLock};
 
 use crate::refusal::{Denial, Refusal};
-use crate::source::Source;
 use index::Index;
 use passwords::Passwords;
 pub use throttle::Throttle;

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use aws_lc_rs::{constant_time, hmac};
 use larder_link::ids::TokenId;
 use larder_link::password::{self, MAX_LEN};
+use larder_link::source::Source;
 use larder_link::state::Credential;
 use larder_link::token::fill_random;
 use parking_lot::Mutex;
@@ -14,7 +15,6 @@ use tokio::time::{Instant, sleep_until};
 use zeroize::Zeroizing;
 
 use super::throttle::{Failures, Slots};
-use crate::source::Source;
 
 /// Wrong passwords that are remembered for a source and tenant. A client with an outdated one
 /// sends it again and again, which is no guess and must not use up its neighbours' turns.

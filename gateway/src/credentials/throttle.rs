@@ -4,10 +4,9 @@ use std::hash::{BuildHasher, Hash, RandomState};
 use std::time::Duration;
 
 use larder_link::logging::Limiter;
+use larder_link::source::Source;
 use parking_lot::Mutex;
 use tokio::time::{Instant, sleep};
-
-use crate::source::Source;
 
 /// One failure is forgiven this often.
 const FORGIVEN_EVERY: Duration = Duration::from_millis(100);

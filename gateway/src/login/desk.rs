@@ -4,6 +4,7 @@ use std::io;
 
 use larder_link::handoff::{Grant, Greeting};
 use larder_link::ids::ConnectionId;
+use larder_link::source::Source;
 use larder_protocol::resp::login::Credentials;
 
 use super::{Admitted, Outcome};
@@ -11,7 +12,6 @@ use crate::Gateway;
 use crate::client::Client;
 use crate::dataplane::Seat;
 use crate::refusal::Refusal;
-use crate::source::Source;
 
 pub struct Desk<'a> {
     pub gateway: &'a Gateway,

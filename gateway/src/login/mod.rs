@@ -12,6 +12,7 @@ use std::{io, mem};
 
 use larder_link::handoff::{Grant, Greeting, Port, Secret};
 use larder_link::ids::ConnectionId;
+use larder_link::source::Source;
 use larder_protocol::Protocol;
 use zeroize::Zeroizing;
 
@@ -19,7 +20,6 @@ use crate::Gateway;
 use crate::client::Client;
 use crate::dataplane::Seat;
 use crate::refusal::Refusal;
-use crate::source::Source;
 use desk::Desk;
 
 pub enum Outcome {

@@ -30,7 +30,9 @@ impl Connection {
     pub(super) fn start_login<D: Driver>(&mut self, login: Login, cx: &mut Context<D>) {
         let (asked, address) = (cx.now, cx.address(self.wire.socket));
         self.wait = Wait::Login { asked };
-        if let Err(error) = cx.shared.logins.ask(login, &self.client, address, asked) {
+        if let Err(error) =
+            cx.shared.logins.ask(login, self.grant.tenant, &self.client, address, asked)
+        {
             self.finish_login(asked, Err(error.to_string()), cx);
         }
     }
@@ -58,7 +60,7 @@ impl Connection {
                     self.lane = cx.join(self.wire.socket, tenant);
                     self.count_login(cx);
                 }
-                (self.grant, self.wrong_logins, self.login) = (grant, 0, Some(Ok(())));
+                (self.grant, self.login) = (grant, Some(Ok(())));
             }
             Err(error) => {
                 self.wrong_logins += u32::from(error.starts_with("WRONGPASS"));

@@ -56,6 +56,7 @@ pub struct Connection {
     client: Arc<Client>,
     /// The gateway's answer, until the session has it.
     login: Option<Result<(), String>>,
+    /// A good login does not clear it, or one token would buy endless guesses at others.
     wrong_logins: u32,
 
     /// No more input is taken. This becomes the ending once the rest is served.

@@ -317,7 +317,8 @@ impl<'a> Work<'a> {
                 // Eviction finds a slot by hashing the key again. Under another hash it would
                 // miss the slot, and free an item that the index still points to.
                 assert!(key.hash == self.state.hash(key.bytes), "the key is another tenant's");
-                match index.insert(key.hash, key.bytes, entry, self.pin) {
+                let hash_of = |entry: Entry<'_>| self.state.hash_of(entry);
+                match index.insert(key.hash, key.bytes, entry, self.pin, hash_of) {
                     Insertion::Exists => {}
                     Insertion::Crowded => return Err(Setback::Crowded),
                     Insertion::Done => {

@@ -4,7 +4,9 @@ use std::ops::Deref;
 use std::ptr::{self, NonNull};
 use std::sync::Arc;
 
+use super::sides::Sides;
 use super::slot::Slot;
+use super::table::MAX_BUCKETS;
 use crate::memory::{Account, Charge, EXTENT, Extent};
 use crate::sync::{AtomicU64, Ordering};
 
@@ -36,7 +38,8 @@ impl Buckets {
     const OVERHEAD: u64 = size_of::<super::table::Table>() as u64 + 32;
 
     pub(crate) fn cost(count: usize) -> u64 {
-        (count * size_of::<Bucket>()) as u64 + Self::OVERHEAD
+        let sides = if count == MAX_BUCKETS { size_of::<Sides>() } else { 0 };
+        (count * size_of::<Bucket>() + sides) as u64 + Self::OVERHEAD
     }
 
     /// The caller has charged [`Self::cost`] to `account`.

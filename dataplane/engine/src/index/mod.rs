@@ -12,6 +12,7 @@ mod flushed;
 mod ghosts;
 mod reshape;
 mod scan;
+mod sides;
 mod slot;
 mod table;
 
@@ -101,17 +102,27 @@ impl Index {
 
     /// Adds a key that was not found.
     #[inline]
-    pub(crate) fn insert(&self, hash: u64, key: &[u8], entry: Entry<'_>, pin: &Pin) -> Insertion {
-        let Some((table, latch)) = self.latch(position_of(hash), pin) else {
+    pub(crate) fn insert(
+        &self,
+        hash: u64,
+        key: &[u8],
+        entry: Entry<'_>,
+        pin: &Pin,
+        hash_of: impl Fn(Entry<'_>) -> u64,
+    ) -> Insertion {
+        let Some((table, mut latch)) = self.latch(position_of(hash), pin) else {
             return Insertion::Crowded;
         };
         if table.probe(hash, |slot| slot.entry(pin).has_key(key)).is_some() {
-            Insertion::Exists
-        } else if table.insert(hash, Slot::new(tag_of(hash), 0, entry.address()), &latch) {
-            Insertion::Done
-        } else {
-            Insertion::Crowded
+            return Insertion::Exists;
         }
+        let vacancy = table.vacancy(hash).or_else(|| {
+            reshape::prepare_split(table, &mut latch, pin, hash_of);
+            table.make_vacancy(hash, &mut latch)
+        });
+        let Some(cell) = vacancy else { return Insertion::Crowded };
+        table.fill(cell, hash, Slot::new(tag_of(hash), 0, entry.address()), &mut latch);
+        Insertion::Done
     }
 
     /// A number that stays the same only while no key like this one is inserted. `None` while

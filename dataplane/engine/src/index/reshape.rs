@@ -4,7 +4,10 @@
 //! new table, and only then thaw them there. Until the thaw nobody can remove such an item, so a
 //! reader that still meets the old copy of its slot never follows it to freed memory.
 
+use std::ops::Range;
+
 use super::buckets::{Buckets, Cell, SLOTS};
+use super::sides::Sides;
 use super::slot::{Slot, bucket_step, position_of};
 use super::table::{Latch, MAX_BUCKETS, MIN_BUCKETS, Span, Table};
 use super::{Index, Unlinked};
@@ -66,13 +69,13 @@ impl Index {
     ) -> Result<Option<Unlinked>, ()> {
         let position = self.shrink_cursor.load(Ordering::Relaxed) as u32;
         let Some((table, latch)) = self.latch(position, pin) else { return Ok(None) };
-        self.shrink_cursor.store(latch.end() as usize, Ordering::Relaxed);
+        self.shrink_cursor.store(latch.span.end() as usize, Ordering::Relaxed);
         let live = table.cells().filter(|cell| !cell.get().is_empty()).count();
         let count = (live * 2).div_ceil(SLOTS).next_power_of_two().max(MIN_BUCKETS);
         if count >= table.buckets.len() {
             return Ok(None);
         }
-        let smaller = Table::new(supply(count).ok_or(())?, *latch);
+        let smaller = Table::new(supply(count).ok_or(())?, latch.span);
         for (at, cell) in table.cells().enumerate() {
             let Some(slot) = cell.freeze() else { continue };
             let numbers = [at / SLOTS, (at / SLOTS) ^ bucket_step(slot.tag())];
@@ -87,7 +90,7 @@ impl Index {
             }
         }
         self.count(0, smaller.slots(), table.slots());
-        Ok(self.link(*latch, smaller, pin, || {}))
+        Ok(self.link(latch.span, smaller, pin, || {}))
     }
 
     /// A bucket's slots go to the two buckets that share its low bits, so they always fit.
@@ -99,16 +102,16 @@ impl Index {
         pin: &Pin,
         hash_of: impl Fn(Entry<'_>) -> u64,
     ) -> Option<Unlinked> {
-        let larger = Table::new(buckets, **latch);
+        let larger = Table::new(buckets, latch.span);
         let mask = table.buckets.len() - 1;
-        rehash(table, pin, hash_of, |at, cell, hash| {
+        rehash(table, 0..table.slots(), pin, hash_of, |at, cell, hash| {
             let Some(slot) = cell.freeze() else { return };
             let first = hash as usize;
             let is_in_first = first & mask == at / SLOTS;
             let number = if is_in_first { first } else { first ^ bucket_step(slot.tag()) };
             larger.bucket(number).0[at % SLOTS].set(slot);
         });
-        self.link(**latch, larger, pin, || {})
+        self.link(latch.span, larger, pin, || {})
     }
 
     /// The keys of the upper half go to the same slots of a new table.
@@ -120,16 +123,18 @@ impl Index {
         pin: &Pin,
         hash_of: impl Fn(Entry<'_>) -> u64,
     ) -> Option<Unlinked> {
-        let (lower, upper) = latch.halves();
+        let (lower, upper) = latch.span.halves();
         let sibling = Table::new(buckets, upper);
-        rehash(table, pin, hash_of, |at, cell, hash| {
-            if position_of(hash) >= upper.start
+        let mut sides = latch.sides.take().unwrap_or_else(Sides::new);
+        learn(&mut sides, 0..table.slots(), table, latch.span, pin, hash_of);
+        for (at, cell) in table.cells().enumerate() {
+            if sides.is_upper(at) == Some(true)
                 && let Some(slot) = cell.freeze()
             {
                 sibling.bucket(at / SLOTS).0[at % SLOTS].set(slot);
             }
-        });
-        **latch = lower;
+        }
+        latch.span = lower;
         self.link(upper, sibling, pin, || {
             let moved = table.cells().filter(|cell| cell.get().is_frozen());
             moved.for_each(|cell| cell.set(Slot::EMPTY));
@@ -156,24 +161,60 @@ impl Index {
     }
 }
 
-/// Visits each slot in use, with its number and its key's hash. Under the latch a slot can be
-/// emptied or get another item, but never another key.
+/// Does a little of the next split's work, for a table that is getting full.
+#[cold]
+pub(super) fn prepare_split(
+    table: &Table,
+    latch: &mut Latch<'_>,
+    pin: &Pin,
+    hash_of: impl Fn(Entry<'_>) -> u64,
+) {
+    if table.buckets.len() == MAX_BUCKETS {
+        let span = latch.span;
+        let sides = latch.sides.get_or_insert_with(Sides::new);
+        let lesson = sides.next_lesson();
+        learn(sides, lesson, table, span, pin, hash_of);
+    }
+}
+
+/// Finds out the sides that are not known among the slots `numbers`.
+fn learn(
+    sides: &mut Sides,
+    numbers: Range<usize>,
+    table: &Table,
+    span: Span,
+    pin: &Pin,
+    hash_of: impl Fn(Entry<'_>) -> u64,
+) {
+    let unknown = Vec::from_iter(numbers.filter(|&at| sides.is_upper(at).is_none()));
+    rehash(table, unknown.iter().copied(), pin, hash_of, |at, _, hash| {
+        sides.set(at, Some(span.has_in_upper_half(hash)));
+    });
+}
+
+/// Visits each slot in use among `numbers`, with its number and its key's hash. Under the latch a
+/// slot can be emptied or get another item, but never another key.
 fn rehash(
     table: &Table,
+    numbers: impl Iterator<Item = usize> + Clone,
     pin: &Pin,
     hash_of: impl Fn(Entry<'_>) -> u64,
     mut visit: impl FnMut(usize, &Cell, u64),
 ) {
-    let cell = |at: usize| &table.bucket(at / SLOTS).0[at % SLOTS];
-    for at in 0..table.slots() {
-        let ahead = cell(at + LOOK_AHEAD).get();
-        if !ahead.is_empty() {
-            prefetch(ahead.address());
-            prefetch(ahead.address() + 32);
-        }
-        let slot = cell(at).get();
+    let fetch = |at: usize| {
+        let slot = table.cell(at).get();
         if !slot.is_empty() {
-            visit(at, cell(at), hash_of(slot.entry(pin)));
+            prefetch(slot.address());
+            prefetch(slot.address() + 32);
+        }
+    };
+    let mut ahead = numbers.clone();
+    ahead.by_ref().take(LOOK_AHEAD).for_each(fetch);
+    for at in numbers {
+        ahead.next().into_iter().for_each(fetch);
+        let slot = table.cell(at).get();
+        if !slot.is_empty() {
+            visit(at, table.cell(at), hash_of(slot.entry(pin)));
         }
     }
 }

@@ -37,7 +37,7 @@ impl Index {
             slots.filter(|slot| tags.contains(&slot.tag())).for_each(|slot| found.push(slot));
             looked += table.slots();
             (position, first_tag) =
-                if tags.end < TAGS { (position, tags.end) } else { (latch.end(), 0) };
+                if tags.end < TAGS { (position, tags.end) } else { (latch.span.end(), 0) };
         }
         0
     }
@@ -67,7 +67,7 @@ impl Index {
                     return Some(taken);
                 }
             }
-            position = latch.end() as u32;
+            position = latch.span.end() as u32;
         }
         None
     }

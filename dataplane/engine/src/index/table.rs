@@ -7,7 +7,8 @@ use std::sync::OnceLock;
 
 use super::buckets::{Bucket, Buckets, Cell, SLOTS};
 use super::ghosts::Ghosts;
-use super::slot::{Slot, bucket_step, tag_of};
+use super::sides::Sides;
+use super::slot::{Slot, bucket_step, position_of, tag_of};
 use crate::memory::{EXTENT, prefetch};
 use crate::sync::{AtomicU64, MODEL_CHECK, Mutex, MutexGuard, Ordering};
 
@@ -27,9 +28,15 @@ pub(crate) struct Table {
 
 #[repr(align(64))]
 struct Writers {
-    latch: Mutex<Span>,
+    latch: Mutex<Latched>,
     /// Goes up by one before each insert, and by one after it.
     inserts: AtomicU64,
+}
+
+pub(super) struct Latched {
+    pub(super) span: Span,
+    /// From when a table of the largest size gets full until it splits.
+    pub(super) sides: Option<Box<Sides>>,
 }
 
 /// The positions that a table covers: those that share their top `depth` bits with `start`.
@@ -39,7 +46,7 @@ pub(super) struct Span {
     pub(super) depth: u32,
 }
 
-pub(super) type Latch<'a> = MutexGuard<'a, Span>;
+pub(super) type Latch<'a> = MutexGuard<'a, Latched>;
 
 impl Span {
     pub(super) const ALL: Self = Self { start: 0, depth: 0 };
@@ -53,11 +60,16 @@ impl Span {
         let (start, depth) = (self.start, self.depth + 1);
         (Self { start, depth }, Self { start: start + (1 << (32 - depth)), depth })
     }
+
+    pub(super) fn has_in_upper_half(self, hash: u64) -> bool {
+        position_of(hash) >= self.halves().1.start
+    }
 }
 
 impl Table {
     pub(super) fn new(buckets: Buckets, span: Span) -> Box<Self> {
-        let writers = Writers { latch: Mutex::new(span), inserts: AtomicU64::new(0) };
+        let latch = Mutex::new(Latched { span, sides: None });
+        let writers = Writers { latch, inserts: AtomicU64::new(0) };
         Box::new(Self { moves: AtomicU64::new(0), buckets, ghosts: OnceLock::new(), writers })
     }
 
@@ -122,17 +134,16 @@ impl Table {
         None
     }
 
-    /// Puts `slot` in one of its buckets. False if there is no room, even after moving another.
+    /// Puts `slot` in `cell`, which is a vacancy for `hash`.
     #[inline]
-    pub(super) fn insert(&self, hash: u64, slot: Slot, latch: &Latch<'_>) -> bool {
-        let Some(cell) = self.vacancy(hash).or_else(|| self.make_vacancy(hash, latch)) else {
-            return false;
-        };
+    pub(super) fn fill(&self, cell: &Cell, hash: u64, slot: Slot, latch: &mut Latch<'_>) {
+        if let Latched { span, sides: Some(sides) } = &mut **latch {
+            sides.set(self.number_of(cell), Some(span.has_in_upper_half(hash)));
+        }
         let inserts = self.writers.inserts.load(Ordering::Relaxed);
         self.writers.inserts.store(inserts + 1, Ordering::Relaxed);
         cell.set(slot);
         self.writers.inserts.store(inserts + 2, Ordering::Release);
-        true
     }
 
     /// Leans toward the first bucket, so that most hits read one line; but an even fill lets the
@@ -153,7 +164,7 @@ impl Table {
 
     /// Moves one slot of the two full buckets to its own other bucket.
     #[cold]
-    fn make_vacancy(&self, hash: u64, _: &Latch<'_>) -> Option<&Cell> {
+    pub(super) fn make_vacancy(&self, hash: u64, latch: &mut Latch<'_>) -> Option<&Cell> {
         let numbers = [hash as usize, hash as usize ^ bucket_step(tag_of(hash))];
         let options = numbers.into_iter().flat_map(|number| {
             let other = move |cell: &Cell| self.bucket(number ^ bucket_step(cell.get().tag()));
@@ -169,7 +180,19 @@ impl Table {
             source.set(Slot::EMPTY);
             target.set(slot.thawed());
         }
+        if let Some(sides) = &mut latch.sides {
+            sides.set(self.number_of(target), sides.is_upper(self.number_of(source)));
+        }
         Some(source)
+    }
+
+    #[inline]
+    pub(super) fn cell(&self, number: usize) -> &Cell {
+        &self.bucket(number / SLOTS).0[number % SLOTS]
+    }
+
+    fn number_of(&self, cell: &Cell) -> usize {
+        (std::ptr::from_ref(cell).addr() - self.buckets.as_ptr().addr()) / size_of::<Cell>()
     }
 
     pub(super) fn thaw(&self, _: &Latch<'_>) {

@@ -36,6 +36,10 @@ pub enum Fault {
          (--columns key takes each whole line as a key)"
     )]
     ExtraCell(String),
+    #[error(
+        "one column, where other lines have more (--columns key takes each whole line as a key)"
+    )]
+    OneCell,
     #[error("the key is empty")]
     NoKey,
     #[error("the key is longer than 64 KiB")]

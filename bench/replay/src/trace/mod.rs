@@ -103,6 +103,9 @@ impl Trace {
                     if !any_from(0) {
                         continue;
                     }
+                    if cells.iter().count() == 1 {
+                        return Err(Fault::OneCell.at(number));
+                    }
                     if is_assumed && any_from(trace.columns.len()) {
                         return Err(Fault::ExtraCell(trace.columns.to_string()).at(number));
                     }

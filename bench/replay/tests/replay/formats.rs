@@ -136,6 +136,7 @@ fn an_error_names_the_line_and_the_cause() {
     assert_refused("a,1\nb,999999999\n", "line 2: the size \"999999999\"");
     assert_refused("a,1,5\n\nb,1,-5\n", "line 3: the TTL \"-5\"");
     assert_refused("time,key\n1,a\nnoon,b\n", "line 3: the time \"noon\"");
+    assert_refused("a,1\nb,2\nc", "line 3: one column");
     assert_refused("a,1\n,2\n", "line 2: the key is empty");
     assert_refused("a,1\n\"b,2\nc,3\n", "line 2: a quote is not closed");
     assert_refused("1,2,3,4\n", "line 1: more columns than key,size,ttl");

@@ -6,18 +6,16 @@ a client on another CPU. Larder's figure covers all its processes.
 
 import argparse
 import os
-import signal
 import subprocess
-import sys
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from against_redis import executable, positive, progress
-from harness import BenchError
 from harness.cpu import describe_machine, server_and_client_cpus
 from harness.larder import build_release, run_larder
+from harness.main import run_main
 from harness.memcache import Gets, fill, run_memcached, run_round
 from harness.process import require
 from harness.report import Comparison, Round, table
@@ -68,13 +66,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=positive, default=5)
     parser.add_argument("--keys", type=positive, default=1_000_000)
     parser.add_argument("--io", choices=["uring", "mio"], default="uring")
-    # These then leave through the context managers, as Ctrl-C does, which stop the servers.
-    for stop in (signal.SIGTERM, signal.SIGHUP):
-        signal.signal(stop, signal.default_int_handler)
-    try:
-        run(parser.parse_args())
-    except (BenchError, OSError, KeyboardInterrupt) as error:
-        sys.exit(f"bench/memcached: {str(error) or 'stopped'}")
+    run_main(parser, run)
 
 
 if __name__ == "__main__":

@@ -57,7 +57,9 @@ def build_release(package: str = "larder") -> Path:
 
 
 @contextmanager
-def run_larder(binary: Path, scratch: Path, cpu: int, io: str, overrides: Mapping[str, object] | None = None) -> Iterator[Larder]:
+def run_larder(
+    binary: Path, scratch: Path, cpu: int, io: str, overrides: Mapping[str, object] | None = None
+) -> Iterator[Larder]:
     """Runs `larder up` with one worker, and every process on `cpu`, unless overridden."""
     state = scratch / "larder"
     resp_port, memcache_port, console_port = free_ports(3)

@@ -57,14 +57,12 @@ def run_memcached(
         yield child, endpoint
 
 
-def fill(endpoint: Endpoint, keys: int) -> None:
+def fill(endpoint: Endpoint, keys: int, size: int = VALUE_BYTES, ttl: int = 0) -> None:
     with _connect(endpoint) as stream:
         for start in range(0, keys, BATCH):
             numbers = range(start, min(start + BATCH, keys))
-            store = b"set %b 0 0 %d\r\n%0*d\r\n"
-            stream.sendall(
-                b"".join(store % (KEY % n, VALUE_BYTES, VALUE_BYTES, n) for n in numbers)
-            )
+            store = b"set %b 0 %d %d\r\n%0*d\r\n"
+            stream.sendall(b"".join(store % (KEY % n, ttl, size, size, n) for n in numbers))
             _expect(stream, b"STORED\r\n" * len(numbers))
 
 

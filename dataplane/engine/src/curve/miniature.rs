@@ -146,7 +146,7 @@ impl Miniature {
     fn write(&mut self, id: Id, item: Item) {
         let is_back = self.habits.has_queues && self.ghosts.remove(&id).is_some();
         let queue = if is_back { Queue::Main } else { Queue::Small };
-        let Some(dummy) = Dummy::new(id, item.bytes, item.expires, queue) else { return };
+        let dummy = Dummy::new(id, item.bytes, item.expires, queue);
         let (unit, mut uses) = (dummy.unit(), 0);
         match self.items.remove(&id) {
             None => self.order.insert(unit),

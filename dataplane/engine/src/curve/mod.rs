@@ -29,6 +29,8 @@ const MOST_ITEMS: usize = 1024;
 const LEAST_ITEMS: usize = 16;
 /// A tenant that holds less has no curve.
 const LEAST_SIZE: u64 = 256 << 10;
+/// Sizes far beyond what a tenant holds all have the same misses, and each costs memory.
+const REACH: u64 = 1 << 30;
 /// About how many sizes a tenant has. They are a factor of √2 apart.
 const SIZES: u64 = 16;
 /// The most milliseconds between two updates of a tenant's curve.
@@ -160,11 +162,11 @@ impl Profile {
     }
 
     /// From a sixteenth of what the tenant holds to four times its limit; but no more than sixteen
-    /// times what it holds, once eviction shows that it will not grow freely.
+    /// times what it holds, or than [`REACH`] until eviction shows that it will not grow freely.
     fn choose_sizes(&mut self, state: &State, items: usize) {
         let (meter, pool) = (&state.account.meter, &state.account.memory.meter);
         let has_evicted = state.counters().any(|set| set.evictions.load(Relaxed) > 0);
-        let reach = if has_evicted { meter.used().max(LEAST_SIZE) * 16 } else { u64::MAX };
+        let reach = (meter.used().max(LEAST_SIZE) * 16).max(if has_evicted { 0 } else { REACH });
         let most = meter.limit().min(pool.limit()).saturating_mul(4).min(reach);
         let least = (meter.used() / 16).max(2 * LEAST_SIZE);
         self.miniatures.retain(|it| (least / 2..=most.saturating_mul(2)).contains(&it.size));

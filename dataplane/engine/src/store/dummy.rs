@@ -1,21 +1,33 @@
 //! A unit that stands for an item in a simulation, so that the real policies can rank it.
 
-use super::unit::{Kind, Queue, Unit};
+use std::ptr;
+
+use super::unit::{Kind, NODE, Node, Queue, Unit};
 use crate::entry::{Draft, Placement};
 use crate::key::{Db, Key};
 use crate::value::{Meta, Value};
+
+/// A node and an item with a header, an expiry and an id. It is not on the items' heap, which takes
+/// memory a huge page at a time, and which a tenant of the segment backend may never need.
+type Block = [u64; NODE / 8 + 3];
 
 /// Its owner takes the unit out of every order before dropping it, or drops the order too.
 pub(crate) struct Dummy(Unit);
 
 impl Dummy {
-    pub(crate) fn new(id: u64, bytes: u64, expires: Option<u64>, queue: Queue) -> Option<Self> {
+    pub(crate) fn new(id: u64, bytes: u64, expires: Option<u64>, queue: Queue) -> Self {
         let (name, meta) = (id.to_le_bytes(), Meta { expires, ..Meta::default() });
         let key = Key::with_hash(Db::default(), &name, id);
         let draft = Draft::new(key, Value::Bytes(&[]), meta, Placement::Single, false);
-        let unit = Unit::on_heap(&draft, Kind::Heap, queue)?;
+        assert!(NODE + draft.size() <= size_of::<Block>());
+        let block = Box::into_raw(Box::<Block>::default()).expose_provenance();
+        // SAFETY: the block is new, aligned, and large enough for both.
+        let unit = unsafe {
+            draft.write(block + NODE);
+            Unit::start(block, Node::new(Kind::Heap, queue))
+        };
         unit.set_weight(bytes);
-        Some(Self(unit))
+        Self(unit)
     }
 
     pub(crate) fn unit(&self) -> Unit {
@@ -29,7 +41,7 @@ impl Dummy {
 
 impl Drop for Dummy {
     fn drop(&mut self) {
-        // SAFETY: it was never in an index, and no order follows it after this.
-        unsafe { self.0.free_from_heap() };
+        // SAFETY: it is the block of `new`. It was never in an index, and no order follows it now.
+        drop(unsafe { Box::from_raw(ptr::with_exposed_provenance_mut::<Block>(self.0.address())) });
     }
 }

@@ -5,9 +5,11 @@
 //! ```
 //!
 //! A new item enters just behind the boundary, and eviction cuts off the tail. An item that
-//! reaches the tail with more than the mean hits is established instead: newcomers push it back
-//! faster than single places could carry it. Each time a tenth of the items has gone, the
-//! boundary moves up by as much, and stops at an item with more than the mean hits.
+//! reaches the tail with more than the mean hits goes to the first rank instead: newcomers push it
+//! back faster than single places could carry it, and items that have gone cold must drift down.
+//! Each time a tenth of the items has gone, the boundary moves up by as much, and stops at an item
+//! with more than the mean hits. At least half of the items are on probation, or a key would be
+//! gone before it could earn its hits.
 
 use super::{Order, Rule};
 use crate::containers::Deque;
@@ -47,7 +49,7 @@ impl Climb {
 
     fn enter(&mut self, unit: Unit, queue: Queue) {
         let position = match queue {
-            Queue::Main => self.established.push_back(unit),
+            Queue::Main => self.established.push_front(unit),
             Queue::Small => self.probation.push_front(unit),
         };
         self.put(unit, (queue, position));
@@ -75,7 +77,7 @@ impl Climb {
         }
         for _ in 0..STEP {
             let Some(last) = self.established.back().map(|at| self.established[at]) else { break };
-            let cramped = self.probation.len() * 10 <= self.len();
+            let cramped = self.probation.len() <= self.established.len();
             if !cramped && (self.retreat == 0 || self.stands_out(last)) {
                 self.retreat = 0;
                 break;

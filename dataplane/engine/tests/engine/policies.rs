@@ -89,3 +89,17 @@ fn s3fifo_lets_a_key_that_comes_back_skip_the_small_queue() {
         assert!(rig.present(&tenant, ghosts).0 > HOT * 9 / 10, "{backend}");
     }
 }
+
+#[test]
+fn keys_that_have_gone_cold_make_way_for_new_hot_ones() {
+    for pair in evicting_pairs().filter(|pair| keeps_hot_keys(pair.1)) {
+        let rig = Rig::new(64 * MIB);
+        let tenant = rig.tenant(LIMIT, pair);
+        let misses = |keys: std::ops::Range<u64>| {
+            keys.filter(|&key| !rig.get(&tenant, key)).map(|key| rig.set(&tenant, key, LEN)).count()
+        };
+        (0..4).for_each(|_| _ = misses(0..FIT * 9 / 10));
+        let new = || misses(FIT..FIT + FIT / 3);
+        assert!((0..10).any(|_| new() < FIT as usize / 30), "{pair:?}");
+    }
+}

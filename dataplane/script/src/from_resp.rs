@@ -8,7 +8,7 @@ use crate::pace::Pace;
 /// `reply` is one whole reply that this server has written.
 #[inline]
 pub fn read(lua: &Lua, pace: &Pace, reply: &[u8]) -> Result<Value> {
-    Reader { lua, pace, rest: reply }.value()
+    pace.converting(lua, reply.len(), || Reader { lua, pace, rest: reply }.value())
 }
 
 /// A table with one field, which says what the value stands for.

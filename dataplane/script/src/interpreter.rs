@@ -81,9 +81,13 @@ impl Interpreter<'_> {
         let key_count = self.pace.link.exchange().key_count;
         let (keys, arguments) = self.pace.link.with(
             |exchange| &mut exchange.args,
-            |all| (self.list(all.args().take(key_count)), self.list(all.args().skip(key_count))),
-        );
-        self.sandbox.run(function, keys?, arguments?)
+            |all| {
+                let (keys, arguments) = (all.args().take(key_count), all.args().skip(key_count));
+                let lists = || Ok((self.list(keys)?, self.list(arguments)?));
+                self.pace.converting(self.lua, all.size(), lists)
+            },
+        )?;
+        self.sandbox.run(function, keys, arguments)
     }
 
     fn load(&mut self, script: &Script) -> Result<Function> {

@@ -24,6 +24,12 @@ const SWEEP: usize = 16;
 /// The bytes that a library may work through for one tick.
 pub const BYTES_PER_TICK: usize = 256;
 
+/// The most heap that a byte of a reply or of an argument list can turn into.
+const EXPANSION: usize = 64;
+
+/// Room for the pages that a few small values may need, one for each size.
+const SPARE: usize = 512 << 10;
+
 pub struct Pace {
     /// The bound on the heap, and on each buffer outside it.
     pub memory: usize,
@@ -69,6 +75,22 @@ impl Pace {
         if len > self.memory { Err(Error::MemoryError(String::new())) } else { Ok(()) }
     }
 
+    /// Runs `work`, which makes Lua values of `len` bytes, without the memory limit if it cannot
+    /// reach that. Under a limit mlua wraps each step in a protected call, which costs more than
+    /// all the rest of a short script.
+    #[inline]
+    pub fn converting<T>(
+        &self,
+        lua: &Lua,
+        len: usize,
+        work: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
+        if lua.used_memory() + len * EXPANSION + SPARE > self.memory {
+            return work();
+        }
+        without_limit(lua, work)
+    }
+
     /// Runs `work` with no collection. Luau needs that while it loads a script: it then has objects
     /// that nothing refers to yet, and yet it ticks, in the metamethod for unknown globals.
     pub fn without_collecting<T>(&self, work: impl FnOnce() -> T) -> T {
@@ -93,12 +115,12 @@ impl Pace {
     #[cold]
     pub fn collect(&self, lua: &Lua) -> Result<()> {
         // Calling the collector takes a little memory, and the heap may be full.
-        lua.set_memory_limit(0)?;
-        lua.gc_restart();
-        let collected = self.finish_cycle(lua);
-        lua.gc_stop();
-        lua.set_memory_limit(self.memory)?;
-        collected?;
+        without_limit(lua, || {
+            lua.gc_restart();
+            let collected = self.finish_cycle(lua);
+            lua.gc_stop();
+            collected
+        })?;
         let live = lua.used_memory();
         let free = self.memory.saturating_sub(live);
         self.collect_at.set(live + live.max(GARBAGE).min(free / 4).max(GARBAGE / 8));
@@ -115,4 +137,12 @@ impl Pace {
             }
         }
     }
+}
+
+#[inline]
+fn without_limit<T>(lua: &Lua, work: impl FnOnce() -> Result<T>) -> Result<T> {
+    let limit = lua.set_memory_limit(0)?;
+    let result = work();
+    lua.set_memory_limit(limit)?;
+    result
 }

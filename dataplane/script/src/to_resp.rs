@@ -13,7 +13,8 @@ const MAX_LINE: usize = 64 << 10;
 
 #[inline]
 pub fn write(lua: &Lua, pace: &Pace, value: &Value, reply: &mut Reply<'_>) -> Result<()> {
-    Writer { lua, pace, reply }.value(value, 0)
+    // It makes no values but the names of the fields that it looks for.
+    pace.converting(lua, 0, || Writer { lua, pace, reply }.value(value, 0))
 }
 
 /// As much of `text` as makes a line.

@@ -5,6 +5,7 @@ use std::mem;
 use larder_engine::internal::{Access, Db, Key};
 use larder_protocol::resp::{ArgTable, Args, Command, Limits, ParseError, Parsed, Parser};
 
+use super::scripting::FIRST_KEY;
 use super::table::{self, Spec};
 use crate::scrap;
 
@@ -159,7 +160,10 @@ impl Queued {
 
     #[inline]
     fn first_key<'a>(&self, args: Args<'a>) -> Option<&'a [u8]> {
-        match self.spec?.keys.first {
+        let spec = self.spec?;
+        match spec.keys.first {
+            // A script will probably use its first key.
+            0 if spec.counts_keys => args.get(FIRST_KEY),
             0 => None,
             first => args.get(first.into()),
         }

@@ -11,7 +11,7 @@ use std::sync::atomic::AtomicBool;
 use larder_script::Cache;
 
 pub use compiling::with_script;
-pub use run::{Invocation, key_positions, run};
+pub use run::{FIRST_KEY, Invocation, key_positions, run};
 
 /// What all workers share of one tenant's scripts.
 #[derive(Default)]

@@ -15,7 +15,7 @@ use crate::resp::copying::Copying;
 use crate::resp::{Call, Error, Outcome, parse};
 
 /// Where the keys start among the arguments of `EVAL` and its like.
-const FIRST_KEY: usize = 3;
+pub const FIRST_KEY: usize = 3;
 
 /// How a script was asked for.
 #[derive(Clone, Copy)]

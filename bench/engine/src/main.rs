@@ -5,6 +5,7 @@
 mod costs;
 mod exact;
 mod fill;
+mod lending;
 mod measure;
 mod misses;
 mod pause;
@@ -26,6 +27,8 @@ const MIB: u64 = 1 << 20;
 enum Benchmark {
     /// Miss ratios of every policy in a 32 MiB tenant, beside exact LRU and S3-FIFO
     Misses(misses::Options),
+    /// Misses of tenants that share a pool, beside fixed splits; and the error of their curves
+    Lending(misses::Traces),
     /// How much of an overfilled tenant's limit is live values
     Fill,
     /// Reads and writes on one and two threads, beside moka and quick_cache
@@ -39,6 +42,7 @@ enum Benchmark {
 fn main() -> ExitCode {
     let outcome = match Benchmark::parse() {
         Benchmark::Misses(options) => misses::run(&options),
+        Benchmark::Lending(traces) => lending::run(&traces),
         Benchmark::Fill => fill::run(),
         Benchmark::Peers(rounds) => peers::run(&rounds),
         Benchmark::Costs(rounds) => costs::run(&rounds),

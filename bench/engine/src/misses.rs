@@ -14,10 +14,16 @@ const LIMIT: u64 = 32 * MIB;
 const FIT_OF_PATTERNS: u64 = 32_768;
 
 #[derive(clap::Args)]
-pub struct Options {
+pub struct Traces {
     /// Traces, each with how many of its objects are to fit [default: generated patterns]
     #[arg(value_name = "FILE=OBJECTS", value_parser = file_and_fit)]
     traces: Vec<(PathBuf, u64)>,
+}
+
+#[derive(clap::Args)]
+pub struct Options {
+    #[command(flatten)]
+    traces: Traces,
     /// Interleave so many copies of each trace, with objects that much smaller
     #[arg(long, default_value = "1")]
     copies: NonZeroU64,
@@ -26,19 +32,14 @@ pub struct Options {
     policy: Vec<Policy>,
 }
 
-struct Case {
-    name: String,
-    requests: Vec<u64>,
-    fit: u64,
+pub struct Case {
+    pub name: String,
+    pub requests: Vec<u64>,
+    pub fit: u64,
 }
 
 pub fn run(options: &Options) -> Outcome {
-    let mut cases = options.traces.iter().map(Case::read).collect::<Outcome<Vec<_>>>()?;
-    if cases.is_empty() {
-        let fit = FIT_OF_PATTERNS;
-        let case = |(name, requests): (&str, _)| Case { name: name.into(), requests, fit };
-        cases.extend(patterns(fit).into_iter().map(case));
-    }
+    let cases = options.traces.read()?;
     let exactly = |policy: fn(&[u64], usize) -> f64| {
         Vec::from_iter(cases.iter().map(|case| policy(&case.requests, case.fit as usize)))
     };
@@ -58,6 +59,18 @@ pub fn run(options: &Options) -> Outcome {
         print(&pair.to_string(), &ratios.collect::<Outcome<Vec<_>>>()?);
     }
     Ok(())
+}
+
+impl Traces {
+    pub fn read(&self) -> Outcome<Vec<Case>> {
+        let mut cases = self.traces.iter().map(Case::read).collect::<Outcome<Vec<_>>>()?;
+        if cases.is_empty() {
+            let fit = FIT_OF_PATTERNS;
+            let case = |(name, requests): (&str, _)| Case { name: name.into(), requests, fit };
+            cases.extend(patterns(fit).into_iter().map(case));
+        }
+        Ok(cases)
+    }
 }
 
 impl Case {

@@ -10,16 +10,18 @@ use crate::tenant::Tenant;
 /// Stops watching when it is dropped.
 pub struct Watch {
     tenant: Tenant,
-    key: (Db, u64),
+    key: Name,
     flag: Arc<Flag>,
     expires: Option<u64>,
 }
 
 /// Keys are told apart by their hashes alone. A collision fails a transaction, which is safe.
+type Name = (Db, u64);
+
 #[derive(Default)]
 pub(crate) struct Watches {
     count: AtomicUsize,
-    flags: Mutex<HashMap<(Db, u64), Vec<Arc<Flag>>>>,
+    flags: Mutex<HashMap<Name, Vec<Arc<Flag>>>>,
 }
 
 #[derive(Default)]

@@ -92,6 +92,8 @@ pub struct Config {
     /// How many sockets io_uring may register, which spares a look-up in each operation. Sockets
     /// beyond this, or beyond the limit on open files, use plain descriptors.
     pub registered_sockets: u32,
+    /// Whether io_uring may wait up to 100 µs for more to arrive, while many sockets are busy.
+    pub coalesce: bool,
 }
 
 impl Default for Config {
@@ -103,6 +105,7 @@ impl Default for Config {
             buffer_len: 263 * 64,
             queue_depth: 512,
             registered_sockets: 32_768,
+            coalesce: true,
         }
     }
 }

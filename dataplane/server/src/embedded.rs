@@ -60,7 +60,7 @@ impl Embedded {
         (settings.cache.memory, settings.dataplane.workers) = (config.limit, workers);
         listeners.iter().try_for_each(|(listener, _)| listener.set_nonblocking(true))?;
 
-        let crew = Crew::assemble(settings.dataplane.io, &vec![None; workers]);
+        let crew = Crew::assemble(&settings, &vec![None; workers]);
         let crew = crew.map_err(io::Error::other)?;
         let mut shared = share_engine(engine.clone(), &settings, crew.driver(), crew.mailboxes())?;
         shared.logins = Logins::without_gateway();

@@ -59,7 +59,7 @@ pub fn run(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
     let mut settings = settings.clone();
     (settings.dataplane.workers, settings.dataplane.numa_node) = (cpus.len(), numa_node);
     let pins: Vec<_> = cpus.iter().copied().map(Some).collect();
-    let crew = Crew::assemble(settings.dataplane.io, &pins)?;
+    let crew = Crew::assemble(&settings, &pins)?;
     let shared = Arc::new(share(&settings, crew.driver(), crew.mailboxes())?);
     let control = Control::restore(Arc::clone(&shared), folder.dataplane_state())?;
     crew.start(&shared);

@@ -123,7 +123,7 @@ impl Model {
         let ttl = (random.u8(..3) == 0).then(|| random.u64(1..longest));
         let earliest = ttl.map_or(u64::MAX, |ttl| self.clock.now_millis() + ttl);
         let write = Write { key, version: self.begun[key].fetch_add(1, SeqCst) + 1, earliest };
-        let options = SetOptions::new().flags(if key % 3 == 0 { key as u32 } else { 0 });
+        let options = SetOptions::new().flags(if key.is_multiple_of(3) { key as u32 } else { 0 });
         let options = ttl.map_or(options, |ttl| options.ttl(Duration::from_millis(ttl)));
         match self.cache.set_with(name(key), write.encode(len), options) {
             Ok(stored) => assert!(stored),
@@ -156,7 +156,7 @@ impl Model {
         let write = Write::decode(name(key).as_bytes(), &handle);
         assert!(write.version >= oldest, "{write:?} is older than {oldest}");
         assert!(write.version <= self.begun[key].load(SeqCst));
-        assert_eq!(handle.flags(), if key % 3 == 0 { key as u32 } else { 0 });
+        assert_eq!(handle.flags(), if key.is_multiple_of(3) { key as u32 } else { 0 });
         let expires = handle.expires_at().map(|at| at.duration_since(std::time::UNIX_EPOCH));
         let expires = expires.map_or(u64::MAX, |at| at.unwrap().as_millis() as u64);
         assert!(expires >= write.earliest && expires > before, "{write:?} has expired");

@@ -15,6 +15,7 @@ use nix::sys::resource::{Resource, getrlimit};
 use super::buffers::BufferRing;
 use super::diagnose::explain;
 use super::op::Op;
+use super::pace::{GATHER, LINGER, Pace};
 use super::ring::Ring;
 use super::socket::{Socket, Stop};
 use crate::slots::Slots;
@@ -33,6 +34,8 @@ pub struct UringDriver {
     /// a restarted receive takes all that it can, so any fixed order would starve the last.
     starved: BinaryHeap<Reverse<(u64, SocketId)>>,
     polls: u64,
+    pace: Pace,
+    coalesce: bool,
     /// The size of the ring's file table.
     file_slots: usize,
     /// Never read: each write raises an event, and 64 bits do not fill.
@@ -58,6 +61,8 @@ impl Driver for UringDriver {
             sockets: Slots::new(),
             starved: BinaryHeap::new(),
             polls: 0,
+            pace: Pace::new(Instant::now()),
+            coalesce: config.coalesce,
             wakes,
             waker: Waker::new(move || {
                 // This could fail only on a full counter.
@@ -66,7 +71,7 @@ impl Driver for UringDriver {
         };
         driver.watch_wakes();
         // A filter may allow the set-up and deny the rest. Learn that while a fallback is possible.
-        driver.ring.enter(Some(Duration::ZERO)).map_err(explain)?;
+        driver.ring.enter(Some(Duration::ZERO), 0).map_err(explain)?;
         Ok(driver)
     }
 
@@ -126,8 +131,13 @@ impl Driver for UringDriver {
     ) -> io::Result<()> {
         self.polls += 1;
         let busy = self.feed_starved();
-        self.ring.enter(if busy { Some(Duration::ZERO) } else { timeout })?;
-        let mut bytes = 0;
+        let timeout = if busy { Some(Duration::ZERO) } else { timeout };
+        let gathers = self.coalesce && self.pace.gathers() && timeout.is_none_or(|it| it > LINGER);
+        match gathers {
+            true => self.ring.enter(Some(LINGER), GATHER)?,
+            false => self.ring.enter(timeout, 0)?,
+        }
+        let (before, mut bytes) = (completions.len(), 0);
         while let Some(entry) = self.ring.next_completion() {
             match Op::unpack(entry.user_data()) {
                 Op::Receive(slot) => {
@@ -141,6 +151,7 @@ impl Driver for UringDriver {
             }
         }
         self.buffers.adjust(bytes, self.starved.len());
+        self.pace.end_poll(self.polls, gathers && completions.len() == before, Instant::now);
         Ok(())
     }
 }
@@ -172,7 +183,7 @@ impl UringDriver {
         let outcome = outcome(entry);
         if let (Some(mut data), &Ok(len @ 1..), false) = (buffer, &outcome, socket.closed) {
             data.truncate(len);
-            socket.last_fed = self.polls;
+            self.pace.count(mem::replace(&mut socket.last_fed, self.polls));
             completions.push(Completion::Received { socket: id, data });
         }
         if cqueue::more(entry.flags()) {

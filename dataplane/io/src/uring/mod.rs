@@ -6,6 +6,7 @@ mod diagnose;
 #[allow(unsafe_code)]
 mod driver;
 mod op;
+mod pace;
 #[allow(unsafe_code)]
 mod ring;
 #[allow(unsafe_code)]

@@ -69,8 +69,9 @@ impl Ring {
     }
 
     /// Submits what is queued, runs deferred work, and waits up to `timeout` for a completion.
-    pub fn enter(&mut self, timeout: Option<Duration>) -> io::Result<()> {
-        let outcome = self.submit_backlog().and_then(|()| self.submit_and_wait(timeout));
+    /// If it is to `gather` some, it waits for so many beside those of what it submits.
+    pub fn enter(&mut self, timeout: Option<Duration>, gather: u32) -> io::Result<()> {
+        let outcome = self.submit_backlog().and_then(|()| self.submit_and_wait(timeout, gather));
         match outcome.as_ref().map_err(io::Error::raw_os_error) {
             // Time is up, a signal came, or the kernel wants completions taken first. Whatever
             // was not submitted stays queued.
@@ -102,9 +103,13 @@ impl Ring {
         Ok(())
     }
 
-    fn submit_and_wait(&mut self, timeout: Option<Duration>) -> io::Result<()> {
+    fn submit_and_wait(&mut self, timeout: Option<Duration>, gather: u32) -> io::Result<()> {
         let queued = self.submissions().len() as u32;
-        let wanted = u32::from(timeout != Some(Duration::ZERO));
+        let wanted = match (timeout, gather) {
+            (Some(Duration::ZERO), _) => 0,
+            (_, 0) => 1,
+            _ => queued + gather,
+        };
         let limit = timeout.map(|timeout| Timespec::from(timeout.min(LONGEST_WAIT)));
         let args = match &limit {
             Some(limit) => SubmitArgs::new().timespec(limit),

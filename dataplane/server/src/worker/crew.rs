@@ -7,7 +7,7 @@ use std::thread::JoinHandle;
 
 use core_affinity::CoreId;
 use larder_io::{Config, CreateError, Driver, MioDriver, UringDriver};
-use larder_link::settings::IoDriver;
+use larder_link::settings::{IoDriver, Settings};
 
 use super::Worker;
 use crate::mailbox::Mailbox;
@@ -36,11 +36,12 @@ pub enum CrewError {
 
 impl Crew {
     /// A worker for each of `cpus`. `None` leaves one unpinned.
-    pub fn assemble(choice: IoDriver, cpus: &[Option<usize>]) -> Result<Self, CrewError> {
-        let uring = || Self::with::<UringDriver>(cpus);
-        let mio = || Self::with::<MioDriver>(cpus).map_err(CrewError::Mio);
+    pub fn assemble(settings: &Settings, cpus: &[Option<usize>]) -> Result<Self, CrewError> {
+        let config = Config { coalesce: settings.dataplane.coalesce, ..Config::default() };
+        let uring = || Self::with::<UringDriver>(cpus, &config);
+        let mio = || Self::with::<MioDriver>(cpus, &config).map_err(CrewError::Mio);
         let asked = || "dataplane.io asks for it".to_owned();
-        let (crew, reason) = match choice {
+        let (crew, reason) = match settings.dataplane.io {
             IoDriver::Uring => (uring().map_err(CrewError::Uring)?, asked()),
             IoDriver::Mio => (mio()?, asked()),
             IoDriver::Auto | IoDriver::Tokio => match uring() {
@@ -76,14 +77,19 @@ impl Crew {
         }
     }
 
-    fn with<D: Driver>(cpus: &[Option<usize>]) -> Result<Self, CreateError> {
-        let members = (cpus.iter().enumerate()).map(|(index, &cpu)| Member::spawn::<D>(index, cpu));
+    fn with<D: Driver>(cpus: &[Option<usize>], config: &Config) -> Result<Self, CreateError> {
+        let members = (cpus.iter().enumerate())
+            .map(|(index, &cpu)| Member::spawn::<D>(index, cpu, config.clone()));
         Ok(Self { driver: D::NAME, members: members.collect::<Result<_, _>>()? })
     }
 }
 
 impl Member {
-    fn spawn<D: Driver>(index: usize, cpu: Option<usize>) -> Result<Self, CreateError> {
+    fn spawn<D: Driver>(
+        index: usize,
+        cpu: Option<usize>,
+        config: Config,
+    ) -> Result<Self, CreateError> {
         let (report, reported) = mpsc::channel();
         let (start, started) = mpsc::channel();
         let thread = threads::spawn(&format!("worker-{index}"), move || {
@@ -93,7 +99,7 @@ impl Member {
             {
                 tracing::warn!(cpu, "cannot pin a worker; it runs on any CPU");
             }
-            let driver = match D::new(&Config::default()) {
+            let driver = match D::new(&config) {
                 Ok(driver) => driver,
                 Err(error) => return drop(report.send(Err(error))),
             };

@@ -10,7 +10,7 @@ use larder_io::Config;
 
 /// Few, small buffers and short queues, so that every kind of shortage happens all the time.
 fn cramped() -> Config {
-    Config { buffers: 4, buffer_len: 512, queue_depth: 2, registered_sockets: 2 }
+    Config { buffers: 4, buffer_len: 512, queue_depth: 2, registered_sockets: 2, coalesce: true }
 }
 
 macro_rules! suite {

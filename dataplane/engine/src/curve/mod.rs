@@ -31,8 +31,8 @@ const LEAST_ITEMS: usize = 16;
 const LEAST_SIZE: u64 = 256 << 10;
 /// Sizes far beyond what a tenant holds all have the same misses, and each costs memory.
 const REACH: u64 = 1 << 30;
-/// About how many sizes a tenant has. They are a factor of √2 apart.
-const SIZES: u64 = 16;
+/// A tenant with more sizes than this has fewer items for each. They are a factor of √2 apart.
+const SIZES: usize = 16;
 /// The most milliseconds between two updates of a tenant's curve.
 const INTERVAL: u64 = 1000;
 /// After so many milliseconds a request counts half.
@@ -81,7 +81,7 @@ pub(crate) fn update(core: &Core) {
     let bytes = (MEMORY + core.memory.meter.limit() / 100) / all.max(1);
     let allowance = Allowance {
         events_per_second: EVENTS_PER_SECOND / f64::from(active.max(1)),
-        items: ((bytes / SIZES / BYTES_PER_ITEM) as usize).clamp(LEAST_ITEMS, MOST_ITEMS),
+        items: ((bytes / BYTES_PER_ITEM) as usize / SIZES).clamp(LEAST_ITEMS, MOST_ITEMS),
     };
     let now = core.now();
     for Tenant(state) in &tenants {
@@ -136,13 +136,14 @@ impl Profile {
         let fading = 0.5f64.powf(elapsed / HALF_LIFE);
         self.reads = self.reads * fading + reads;
         self.is_active = played > 0.0;
+        let items = allowance.items * SIZES / self.miniatures.len().max(SIZES);
         for miniature in &mut self.miniatures {
             miniature.fade(fading);
-            miniature.play(&self.events, reads * covered, now, allowance.items);
+            miniature.play(&self.events, reads * covered, now, items);
         }
         self.ration(played, covered, elapsed / 1000.0, allowance.events_per_second);
-        self.choose_sizes(state, allowance.items);
-        self.miniatures.iter_mut().for_each(|it| it.adapt(self.least_shift, allowance.items));
+        self.choose_sizes(state, items);
+        self.miniatures.iter_mut().for_each(|it| it.adapt(self.least_shift, items));
         let widest = self.miniatures.iter().map(Miniature::threshold).max();
         state.sampler.set_threshold(widest.unwrap_or(0));
     }
@@ -161,13 +162,12 @@ impl Profile {
         }
     }
 
-    /// From a sixteenth of what the tenant holds to four times its limit; but no more than sixteen
-    /// times what it holds, or than [`REACH`] until eviction shows that it will not grow freely.
+    /// From a sixteenth of what the tenant holds to four times its limit, or twice the pool; but
+    /// beyond [`REACH`] to no more than sixteen times what it holds.
     fn choose_sizes(&mut self, state: &State, items: usize) {
         let (meter, pool) = (&state.account.meter, &state.account.memory.meter);
-        let has_evicted = state.counters().any(|set| set.evictions.load(Relaxed) > 0);
-        let reach = (meter.used().max(LEAST_SIZE) * 16).max(if has_evicted { 0 } else { REACH });
-        let most = meter.limit().min(pool.limit()).saturating_mul(4).min(reach);
+        let reach = (meter.used() * 16).max(REACH);
+        let most = meter.limit().saturating_mul(4).min(pool.limit() * 2).min(reach);
         let least = (meter.used() / 16).max(2 * LEAST_SIZE);
         self.miniatures.retain(|it| (least / 2..=most.saturating_mul(2)).contains(&it.size));
         let warming = if self.miniatures.is_empty() { 0 } else { items * 4 };

@@ -12,8 +12,8 @@ pub(super) const LINGER: Duration = Duration::from_micros(100);
 
 /// The load is judged after so many receives.
 const WINDOW: u32 = 128;
-/// They must have come within this, which is 40,000 a second, and from so many sockets.
-const BRISK: Duration = Duration::from_micros(25 * WINDOW as u64);
+/// They must have come within this, which is 25,000 a second, and from so many sockets.
+const BRISK: Duration = Duration::from_micros(40 * WINDOW as u64);
 const SOCKETS: u32 = 4 * GATHER;
 
 pub(super) struct Pace {
@@ -72,7 +72,7 @@ mod tests {
     fn only_many_busy_sockets_are_gathered_and_only_while_they_send() {
         assert!(!after_load(1, 10).gathers());
         assert!(!after_load(16, 10).gathers());
-        assert!(!after_load(50, 30).gathers());
+        assert!(!after_load(50, 45).gathers());
         let mut pace = after_load(50, 20);
         assert!(pace.gathers());
         pace.end_poll(1001, true, Instant::now);

@@ -120,7 +120,7 @@ settings! {
         /// The I/O driver: `uring`, `mio`, or `auto`, which takes io_uring where it works
         /// and logs why.
         io: IoDriver = "auto", io_driver, ReservedValue("tokio");
-        /// While 24 or more connections send a worker over 40,000 requests a second, lets it sleep
+        /// While 24 or more connections send a worker over 25,000 requests a second, lets it sleep
         /// until six have arrived, for 100 µs at most. That saves CPU. It needs io_uring.
         coalesce: bool = "true", boolean, Full;
     }

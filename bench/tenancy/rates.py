@@ -11,7 +11,7 @@ GET = (b"GET", b"key:00000000")
 MGET = (b"MGET", *keys(50))
 
 # A title, the quota, the length of the values, the requests, and the operations in each.
-CASES = [
+CASES: list[tuple[str, str, int, int, list[tuple[bytes, ...]], int]] = [
     ("`GET`", "ops_per_second", 5000, 100, [GET], 1),
     ("`GET` at depth 64", "ops_per_second", 100_000, 100, [GET] * 64, 1),
     ("`MGET` of 50 keys", "ops_per_second", 50_000, 100, [MGET], 50),

@@ -1,8 +1,10 @@
 //! The CPU time of each single write while a cache grows.
 
+use std::hint::black_box;
 use std::time::Duration;
 
 use larder_engine::{Backend, Cache, SetOptions};
+use nix::sys::resource::{UsageWho, getrusage};
 use nix::time::ClockId;
 
 use crate::measure::cpu_time;
@@ -13,26 +15,34 @@ const KEYS: u64 = 10_000_000;
 const BARS: [Duration; 2] = [Duration::from_micros(250), Duration::from_millis(1)];
 
 pub fn run() -> Outcome {
-    table::heading("backend", ["longest, µs", "over 250 µs", "over 1 ms"]);
+    table::heading("work", ["longest, µs", "over 250 µs", "over 1 ms", "of those, page faults"]);
+    // What the machine adds by itself: interrupts, and time that a host takes from its guest.
+    time_each("arithmetic alone", |number| {
+        black_box((0..300).fold(number, |sum, step| black_box(sum ^ step)));
+        Ok(())
+    })?;
     for &backend in Backend::ALL {
         let cache = Cache::builder(2048 * MIB).backend(backend).build()?;
         let options = SetOptions::new().ttl(Duration::from_secs(3600));
-        let mut slow = Vec::new();
-        let (mut longest, mut before) = (Duration::ZERO, now());
-        for number in 0..KEYS {
-            cache.set_with(key(number), VALUE, options)?;
-            let after = now();
-            let took = after - std::mem::replace(&mut before, after);
-            longest = longest.max(took);
-            slow.extend((took > BARS[0]).then_some(took));
-        }
+        let write = |number| Ok(cache.set_with(key(number), VALUE, options).map(drop)?);
+        time_each(&backend.to_string(), write)?;
         assert_eq!(cache.stats().items, KEYS);
-        let counts = BARS.map(|bar| slow.iter().filter(|&&took| took > bar).count() as u128);
-        table::row(backend, [longest.as_micros()].into_iter().chain(counts));
     }
     Ok(())
 }
 
-fn now() -> Duration {
-    cpu_time(ClockId::CLOCK_THREAD_CPUTIME_ID)
+fn time_each(name: &str, work: impl Fn(u64) -> Outcome) -> Outcome {
+    let faults = || getrusage(UsageWho::RUSAGE_THREAD).map(|usage| usage.minor_page_faults());
+    let now = || cpu_time(ClockId::CLOCK_THREAD_CPUTIME_ID);
+    let (mut longest, mut over, mut faulted) = (Duration::ZERO, [0; 2], 0);
+    for number in 0..KEYS {
+        let (faults_before, before) = (faults()?, now());
+        work(number)?;
+        let took = now() - before;
+        longest = longest.max(took);
+        over.iter_mut().zip(BARS).for_each(|(count, bar)| *count += u128::from(took > bar));
+        faulted += u128::from(took > BARS[1] && faults()? > faults_before);
+    }
+    table::row(name, [longest.as_micros(), over[0], over[1], faulted]);
+    Ok(())
 }

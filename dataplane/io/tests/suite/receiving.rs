@@ -81,6 +81,12 @@ pub fn sockets_take_turns_at_scarce_buffers(mut h: Harness<impl Driver>) {
             (&*peer).write_all(&[0; LEN]).unwrap();
         }
         h.until(|h| pairs.iter().any(|(socket, _)| h.log(*socket).input.len() == LEN));
+        // A poll takes in only so much, and one socket's turn may be all that it has. Whoever has
+        // had a turn must not get another before the rest have had theirs.
+        for (_, peer) in pairs.iter().filter(|(socket, _)| h.log(*socket).input.len() == LEN) {
+            (&*peer).write_all(&[0; LEN]).unwrap();
+        }
+        h.until(|h| pairs.iter().any(|(socket, _)| h.log(*socket).input.len() > LEN));
         for (socket, _) in pairs {
             assert!(!h.log(socket).input.is_empty(), "one of {count} starved");
             h.close(socket);

@@ -6,6 +6,7 @@ It prints a table for each part, and exits with 1 if a figure misses its target.
 import argparse
 import os
 import signal
+import subprocess
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -32,6 +33,9 @@ PARTS = {
 def run(options: argparse.Namespace) -> bool:
     require("redis-server", "redis-server")
     require("chrt", "util-linux")
+    times = {"neighbours", "storm"} & set(options.parts)
+    if times and subprocess.run(["chrt", "--fifo", "1", "true"], check=False).returncode != 0:
+        raise BenchError("timing needs real-time priority: run as root, or raise ulimit -r")
     server_cpu, client_cpu = server_and_client_cpus()
     binary = options.binary or build_release()
     probe = options.probe or build_release("larder-probe")

@@ -55,25 +55,35 @@ class Stage:
 
     @contextmanager
     def larder(self, settings: Mapping[str, object]) -> Iterator[Larder]:
-        """Its dataplane has the server's CPU. The rest gets what the clients leave of theirs."""
+        """Its worker has the server's CPU, and the dataplane's other threads may use either.
+
+        The gateway and the console get what the quiet client leaves of the clients' CPU.
+        """
         with run_larder(self.binary, self.scratch, self.server_cpu, self.io, settings) as larder:
-            for pid in set(process_tree(larder.child.process.pid)) - {larder.pid_of("dataplane")}:
-                for thread in map(int, os.listdir(f"/proc/{pid}/task")):
-                    os.sched_setaffinity(thread, {self.client_cpu})
-                    os.sched_setscheduler(thread, os.SCHED_IDLE, os.sched_param(0))
+            dataplane = larder.pid_of("dataplane")
+            for pid in process_tree(larder.child.process.pid):
+                for task in Path(f"/proc/{pid}/task").iterdir():
+                    thread = int(task.name)
+                    if pid != dataplane:
+                        os.sched_setaffinity(thread, {self.client_cpu})
+                    elif not (task / "comm").read_text().startswith("worker"):
+                        os.sched_setaffinity(thread, {self.server_cpu, self.client_cpu})
             yield larder
 
     def redis(self, beside: Larder) -> AbstractContextManager[Server]:
         return run_redis(self.scratch, self.server_cpu, beside.certificate, beside.endpoint.ca_file)
 
     def quiet(self, endpoint: Endpoint) -> Figures:
-        """Percentiles of a quiet client's latency, in microseconds."""
-        with self._probe(endpoint, [], ["quiet"]) as figures:
+        """Percentiles of a quiet client's latency, in microseconds.
+
+        It has real-time priority, so that it never waits for its own CPU.
+        """
+        with self._probe(endpoint, ["chrt", "--fifo", "1"], ["quiet"]) as figures:
             return figures()
 
     @contextmanager
     def load(self, endpoint: Endpoint, load: Load) -> Iterator[Callable[[], Figures]]:
-        """Runs below the quiet client, which therefore never waits for its own CPU."""
+        """Runs below the server's background threads, which would have a CPU to spare."""
         role = ["load", f"--connections={load.connections}", f"--replies={load.replies}"]
         with NamedTemporaryFile(dir=self.scratch) as file:
             if load.requests:

@@ -57,7 +57,7 @@ pub mod internal {
     pub use crate::engine::Engine;
     pub use crate::entry::{Entry, StoredKey};
     pub use crate::key::{Db, Key, MAX_KEY};
-    pub use crate::memory::heap::trim_system_heap;
+    pub use crate::memory::heap::{steady_system_heap, trim_system_heap};
     pub use crate::tenant::Tenant;
     pub use crate::value::{Blob, BlobBuilder, INLINE_LIMIT, Meta, Object, Value};
     pub use crate::watch::Watch;

@@ -54,6 +54,7 @@ pub fn run(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
     let signals = Signal::SIGTERM | Signal::SIGINT;
     signals.thread_block().map_err(io::Error::from)?;
     threads::abort_on_panic();
+    larder_engine::internal::steady_system_heap();
 
     let Placement { cpus, numa_node } = cpus::assign(settings)?;
     let mut settings = settings.clone();

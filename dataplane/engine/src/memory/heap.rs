@@ -30,6 +30,16 @@ pub(crate) fn trim(at_once: bool) {
     unsafe { mi_collect(at_once) }
 }
 
+/// Makes the C library's allocator merge small blocks as they are freed. glibc would put that off,
+/// and then merge them all within some other call, for tens of milliseconds.
+pub fn steady_system_heap() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: this only sets an option of the allocator, under its own lock.
+    unsafe {
+        libc::mallopt(libc::M_MXFAST, 0)
+    };
+}
+
 /// Gives back the free pages of the C library's allocator, which serves all but the cache's items.
 /// By itself glibc keeps every page that lies below one in use.
 pub fn trim_system_heap() {

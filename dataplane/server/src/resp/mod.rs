@@ -15,6 +15,7 @@ mod commands;
 mod copying;
 mod discard;
 mod error;
+mod found;
 mod long_double;
 mod parse;
 mod pattern;

@@ -1,17 +1,16 @@
 //! Walking over a database's keys. Other commands run between the slices of a walk.
 
-use std::collections::BTreeSet;
 use std::mem;
 
 use larder_protocol::glob::Match;
 
 use super::keys::type_name;
+use crate::resp::found::Found;
 use crate::resp::parse::{self, Options};
 use crate::resp::pattern::{MATCH_STEP, Pattern};
 use crate::resp::replies::MAX_GATHERED;
 use crate::resp::table::{Family, Group, Keys, Spec};
 use crate::resp::{Call, Error, Outcome};
-use crate::scrap::Gradual;
 
 pub const FAMILY: Family = Family {
     group: Group::KEYS,
@@ -36,8 +35,7 @@ const STEP: usize = 64;
 const MAX_CHEAP_MATCH: usize = 1024;
 const _: () = assert!(4 * MAX_CHEAP_MATCH <= MATCH_STEP, "it is done in one step");
 
-/// About what keeping a key costs beyond its bytes: in memory, and in work as a number of look-ups.
-const KEPT_KEY_SIZE: usize = 48;
+/// About what keeping a key costs beyond its bytes, as a number of look-ups.
 const KEPT_KEY_WORK: usize = 3;
 
 fn keys(call: &mut Call) -> Outcome {
@@ -93,9 +91,7 @@ struct Walk {
     unmatched: Vec<Box<[u8]>>,
     /// With the last of those.
     progress: Match,
-    /// A set, as the engine may give a key twice; a tree, as that grows without long steps.
-    found: Gradual<BTreeSet<Box<[u8]>>>,
-    found_size: usize,
+    found: Found,
 }
 
 impl Walk {
@@ -142,27 +138,24 @@ impl Walk {
     }
 
     fn keep(&mut self, call: &mut Call, key: &[u8]) -> Result<(), Error> {
-        if self.found.0.insert(key.into()) {
-            call.budget.charge_keys(KEPT_KEY_WORK);
-            call.budget.charge_bytes(key.len());
-            self.found_size += key.len() + KEPT_KEY_SIZE;
-            call.state.gathered = self.found_size;
-            if self.found_size > MAX_GATHERED {
-                return Err(Error::ReplyTooLong(MAX_GATHERED));
-            }
+        self.found.insert(key, call.cache.key(call.state.db, key).hash());
+        call.budget.charge_keys(KEPT_KEY_WORK);
+        call.budget.charge_bytes(key.len());
+        call.state.gathered = self.found.size();
+        match self.found.size() {
+            ..=MAX_GATHERED => Ok(()),
+            _ => Err(Error::ReplyTooLong(MAX_GATHERED)),
         }
-        Ok(())
     }
 
     fn reply(&mut self, call: &mut Call) -> Outcome {
-        call.reply().array(self.found.0.len());
-        let mut keys = Gradual(mem::take(&mut self.found.0).into_iter());
+        call.reply().array(self.found.len());
+        let mut found = mem::take(&mut self.found);
         call.in_slices(move |call| {
-            let keys = &mut keys;
-            while let Some(key) = keys.0.next() {
+            while let Some(key) = found.pop() {
                 call.reply().bulk(key);
                 call.budget.charge_keys(1);
-                if keys.0.len() > 0 {
+                if found.len() > 0 {
                     call.pause()?;
                 }
             }

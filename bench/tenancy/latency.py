@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from against_redis import progress
 from harness.resp import connect
-from harness.server import Endpoint
+from harness.server import Endpoint, Server
 
 from .neighbours import NEIGHBOURS, Neighbour
 from .stage import Figures, Load, Stage, Table
@@ -15,19 +15,19 @@ REDIS_OUTPUT_LIMIT = (b"CONFIG", b"SET", b"client-output-buffer-limit", b"normal
 
 
 def beside_neighbours(stage: Stage) -> Table:
-    table = Table("neighbour", "p50", "p99", "p99.9", "Redis p99", "its replies/s", "on Redis")
+    table = Table("neighbour", "p50", "p99", "p99, run time", "Redis p99", "replies/s", "on Redis")
     with stage.larder({"cache.memory": "2GiB"}) as larder, stage.redis(larder) as redis:
         quiet, busy = larder.add_tenant("quiet"), larder.add_tenant("busy")
         with connect(redis.endpoint) as client:
             client.call(*REDIS_OUTPUT_LIMIT)
-        ours, theirs = stage.quiet(quiet), stage.quiet(redis.endpoint)
-        table.add("none", *_millis(ours, "p50", "p99", "p999"), *_millis(theirs, "p99"), "", "")
+        ours, theirs = stage.quiet(larder, quiet), stage.quiet(redis, redis.endpoint)
+        table.add("none", *_millis(ours, "p50", "p99", "run_p99"), *_millis(theirs, "p99"), "", "")
         for neighbour in (NEIGHBOURS[name] for name in stage.neighbours):
             progress(neighbour.title)
-            ours = _beside(stage, quiet, busy, neighbour)
-            theirs = _beside(stage, redis.endpoint, redis.endpoint, neighbour)
+            ours = _beside(stage, larder, quiet, busy, neighbour)
+            theirs = _beside(stage, redis, redis.endpoint, redis.endpoint, neighbour)
             most = min(TARGET_MICROS, theirs["p99"] / 10 if neighbour.beats_redis else 1e9)
-            cells = [*_millis(ours, "p50", "p99", "p999"), *_millis(theirs, "p99")]
+            cells = [*_millis(ours, "p50", "p99", "run_p99"), *_millis(theirs, "p99")]
             cells += [f"{side['served']:,.{int(side['served'] < 10)}f}" for side in (ours, theirs)]
             table.add(neighbour.title, *cells, met=ours["p99"] < most)
     return table
@@ -37,12 +37,12 @@ def during_storm(stage: Stage) -> Table:
     table = Table("storm", "p99 before", "p99 during", "ratio", "handshakes/s")
     with stage.larder({}) as larder, stage.redis(larder) as redis:
         for server in (larder, redis):
-            before = stage.quiet(server.endpoint)
+            before = stage.quiet(server, server.endpoint)
             # The last character alone is wrong, so the secret has to be checked.
             password = server.endpoint.password
             wrong = password[:-1] + ("a" if password[-1] != "a" else "b")
             with stage.load(replace(server.endpoint, password=wrong), Load(50)) as storm:
-                during, rate = stage.quiet(server.endpoint), storm()["refused"]
+                during, rate = stage.quiet(server, server.endpoint), storm()["refused"]
             ratio = during["p99"] / before["p99"]
             cells = [*_millis(before, "p99"), *_millis(during, "p99"), f"{ratio:.1f}"]
             met = ratio <= 2 if server is larder else None
@@ -50,14 +50,16 @@ def during_storm(stage: Stage) -> Table:
     return table
 
 
-def _beside(stage: Stage, quiet: Endpoint, busy: Endpoint, neighbour: Neighbour) -> Figures:
+def _beside(
+    stage: Stage, server: Server, quiet: Endpoint, busy: Endpoint, neighbour: Neighbour
+) -> Figures:
     with connect(busy) as client:
         client.call(b"FLUSHALL")
         load = neighbour.prepare(client)
     with connect(quiet) as client:
         client.call(b"SET", b"quiet", b"v" * 100)
     with stage.load(busy, load) as done:
-        return stage.quiet(quiet) | done()
+        return stage.quiet(server, quiet) | done()
 
 
 def _millis(figures: Figures, *names: str) -> list[str]:

@@ -12,6 +12,7 @@ from tempfile import NamedTemporaryFile
 from harness import BenchError
 from harness.cpu import process_tree
 from harness.larder import Larder, run_larder
+from harness.process import pinned
 from harness.redis_server import run_redis
 from harness.server import Endpoint, Server
 
@@ -57,7 +58,7 @@ class Stage:
     def larder(self, settings: Mapping[str, object]) -> Iterator[Larder]:
         """Its worker has the server's CPU, and the dataplane's other threads may use either.
 
-        The gateway and the console get what the quiet client leaves of the clients' CPU.
+        The gateway and the console share the busy clients' CPU.
         """
         with run_larder(self.binary, self.scratch, self.server_cpu, self.io, settings) as larder:
             dataplane = larder.pid_of("dataplane")
@@ -73,12 +74,14 @@ class Stage:
     def redis(self, beside: Larder) -> AbstractContextManager[Server]:
         return run_redis(self.scratch, self.server_cpu, beside.certificate, beside.endpoint.ca_file)
 
-    def quiet(self, endpoint: Endpoint) -> Figures:
-        """Percentiles of a quiet client's latency, in microseconds.
-
-        It has real-time priority, so that it never waits for its own CPU.
-        """
-        with self._probe(endpoint, ["chrt", "--fifo", "1"], ["quiet"]) as figures:
+    def quiet(self, server: Server, endpoint: Endpoint) -> Figures:
+        """Percentiles of a quiet client's latency, in microseconds."""
+        pid = server.pid_of("dataplane") if isinstance(server, Larder) else server.child.process.pid
+        serving = ("worker-0\n", "redis-server\n")
+        tasks = Path(f"/proc/{pid}/task").iterdir()
+        task = next(task for task in tasks if (task / "comm").read_text() in serving)
+        prefix = pinned(["chrt", "--fifo", "1"], self.server_cpu)
+        with self._probe(endpoint, prefix, ["quiet", f"--schedstat={task}/schedstat"]) as figures:
             return figures()
 
     @contextmanager

@@ -7,6 +7,7 @@ mod load;
 mod quiet;
 
 use std::io;
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use clap::{Parser, Subcommand};
@@ -28,7 +29,11 @@ struct CommandLine {
 #[derive(Subcommand)]
 enum Role {
     /// Time one GET every millisecond
-    Quiet,
+    Quiet {
+        /// The schedstat file of the thread that serves it
+        #[arg(long)]
+        schedstat: PathBuf,
+    },
     /// Send the same requests again and again
     Load(load::Load),
 }
@@ -39,7 +44,7 @@ fn main() -> io::Result<()> {
     let period = start..start + Duration::from_secs_f64(seconds);
     let dialer = target.dialer()?;
     let figures = match role {
-        Role::Quiet => quiet::run(&dialer, period)?,
+        Role::Quiet { schedstat } => quiet::run(&dialer, &schedstat, period)?,
         Role::Load(load) => load.run(dialer, period)?,
     };
     println!("{figures}");

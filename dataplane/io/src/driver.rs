@@ -4,6 +4,9 @@ use std::{io, os::fd::OwnedFd, time::Duration};
 
 use crate::{RecvBuf, SocketId, Waker};
 
+/// A socket that last gave more than this at once is sending in bulk.
+pub(crate) const BULK: usize = 2 << 10;
+
 /// About the most that one poll takes in from sockets that send in bulk. The caller has to get
 /// through it all before it hears from any other.
 pub(crate) const BULK_PER_POLL: usize = 128 << 10;

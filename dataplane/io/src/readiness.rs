@@ -10,7 +10,7 @@ use std::time::Duration;
 use mio::unix::SourceFd;
 use mio::{Events, Interest, Poll, Token};
 
-use crate::driver::BULK_PER_POLL;
+use crate::driver::{BULK, BULK_PER_POLL};
 use crate::outgoing::{Outgoing, shutdown_after};
 use crate::pool::Pool;
 use crate::slots::Slots;
@@ -19,8 +19,6 @@ use crate::{Completion, Config, CreateError, Driver, SocketId, Waker};
 const WAKER: Token = Token(usize::MAX);
 /// Reads for one socket in one poll, so that a flood leaves buffers and time for the others.
 const READS_PER_POLL: usize = 4;
-/// A socket that last gave more than this in one poll is sending in bulk.
-const BULK: usize = 2 << 10;
 
 /// A [`Driver`] over epoll or kqueue, for hosts where io_uring cannot be had.
 pub struct MioDriver {

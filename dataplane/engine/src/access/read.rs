@@ -105,6 +105,7 @@ impl Access<'_> {
     ) -> u64 {
         let (mut slots, keys) = (Vec::new(), self.state.db_size(db).keys);
         let next = self.state.index(db).scan(cursor, count, keys, &self.pin, &mut slots);
+        slots.iter().for_each(|slot| crate::memory::prefetch(slot.address()));
         let entries = slots.into_iter().map(|slot| slot.entry(&self.pin));
         entries.filter(|&entry| !self.work().is_expired(entry)).for_each(visit);
         next

@@ -7,7 +7,7 @@ use crate::epoch::Pin;
 use crate::memory::prefetch;
 
 /// Buckets for one step.
-const STEP: usize = 128;
+const STEP: usize = 32;
 
 pub(crate) struct Flushed {
     tables: Detached,

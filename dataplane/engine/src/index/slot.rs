@@ -42,7 +42,7 @@ impl Slot {
     }
 
     #[inline]
-    pub(super) fn address(self) -> usize {
+    pub(crate) fn address(self) -> usize {
         ((self.0 & ADDRESS) << 3) as usize
     }
 

@@ -69,7 +69,17 @@ impl Bytes {
         if capacity == 0 {
             return Some(Self::EMPTY);
         }
-        Some(Self { start: allocate(capacity)?, len: 0, capacity })
+        let start = allocate(capacity)?;
+        #[cfg(target_os = "linux")]
+        if capacity >= 4 << 20 {
+            // It is filled in short steps, and the fault of a huge page is a long one.
+            let (page, skipped) = (64 << 10, start.as_ptr().align_offset(64 << 10));
+            let (first, len) =
+                (start.as_ptr().wrapping_add(skipped), (capacity - skipped) / page * page);
+            // SAFETY: the range lies within the allocation, and the advice changes no content.
+            unsafe { libc::madvise(first.cast(), len, libc::MADV_NOHUGEPAGE) };
+        }
+        Some(Self { start, len: 0, capacity })
     }
 
     pub(crate) fn remaining(&self) -> usize {

@@ -18,11 +18,16 @@ use super::op::Op;
 use super::pace::{GATHER, LINGER, Pace};
 use super::ring::Ring;
 use super::socket::{Socket, Stop};
+use crate::driver::BULK;
 use crate::slots::Slots;
 use crate::{Completion, Config, CreateError, Driver, SocketId, Waker};
 
 /// How long a drop waits for cancellations, which normally take one system call.
 const DROP_PATIENCE: Duration = Duration::from_secs(2);
+
+/// When buffers are short, a socket that sends in bulk counts as fed this many polls later than it
+/// was. A short request then goes first, and yet none waits for ever.
+const BULK_HANDICAP: u64 = 1024;
 
 /// A [`Driver`] over io_uring, with one system call for each poll. It needs Linux 6.1.
 pub struct UringDriver {
@@ -183,6 +188,7 @@ impl UringDriver {
         let outcome = outcome(entry);
         if let (Some(mut data), &Ok(len @ 1..), false) = (buffer, &outcome, socket.closed) {
             data.truncate(len);
+            socket.is_bulk = len > BULK;
             self.pace.count(mem::replace(&mut socket.last_fed, self.polls));
             completions.push(Completion::Received { socket: id, data });
         }
@@ -195,7 +201,8 @@ impl UringDriver {
             Stop::Handled => {}
             Stop::Ended(error) => completions.push(Completion::Ended { socket: id, error }),
             Stop::Starved => {
-                self.starved.push(Reverse((socket.last_fed, id)));
+                let handicap = if socket.is_bulk { BULK_HANDICAP } else { 0 };
+                self.starved.push(Reverse((socket.last_fed + handicap, id)));
             }
         }
     }

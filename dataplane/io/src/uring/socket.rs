@@ -31,6 +31,7 @@ pub(super) struct Socket {
     receive: Receive,
     /// The poll in which data last came.
     pub last_fed: u64,
+    pub is_bulk: bool,
     /// Present exactly while a send is queued or in flight.
     outgoing: Option<Outgoing>,
     pub closed: bool,
@@ -65,6 +66,7 @@ impl Socket {
             wanted: false,
             receive: Receive::Idle,
             last_fed: 0,
+            is_bulk: false,
             outgoing: None,
             closed: false,
         }

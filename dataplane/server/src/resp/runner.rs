@@ -16,7 +16,7 @@ use crate::output::Output;
 use crate::session::Stop;
 
 /// About what one step of freeing costs.
-const TIDY_STEP: Work = 50_000;
+const TIDY_STEP: Work = 64_000;
 
 /// The part of a session that its commands work on.
 #[derive(Default)]

@@ -31,6 +31,9 @@ pub const DEFAULT_COUNT: usize = 10;
 /// How many keys one step asks the engine for.
 const STEP: usize = 64;
 
+/// The engine reads a whole table of its index for each step, at the cost of about so many bytes.
+const TABLE: usize = 32 << 10;
+
 /// A match that may cost more is not done within the engine's step, where there is no pausing.
 const MAX_CHEAP_MATCH: usize = 1024;
 const _: () = assert!(4 * MAX_CHEAP_MATCH <= MATCH_STEP, "it is done in one step");
@@ -131,6 +134,7 @@ impl Walk {
             }
         });
         call.budget.charge_keys(STEP);
+        call.budget.charge_bytes(TABLE);
         if self.cursor == 0 {
             self.wanted = 0;
         }

@@ -50,15 +50,18 @@ fn pymemcache_works_on_a_plain_listener() {
 }
 
 #[test]
-fn pymemcache_works_over_tls_with_a_client_certificate() {
+fn pymemcache_and_dalli_work_over_tls_with_a_client_certificate() {
     let larder = Larder::start();
     let made = larder.api().post("/api/v1/tenants/default/certificates", json!({})).success();
     for (file, field) in [("default.crt", "certificate"), ("default.key", "key")] {
         fs::write(larder.scratch().join(file), made[field].as_str().unwrap()).unwrap();
     }
-    let mut snippet = Program::snippet("memcache.md", "python", "default.crt", larder.scratch());
-    snippet.0.current_dir(larder.scratch()).env("CACHE_CA", larder.ca_path());
-    snippet.0.env("CACHE_PORT", larder.memcache_address().port().to_string());
-    snippet.output();
-    assert_eq!(larder.stat("default", "items"), 1);
+    for (language, items) in [("python", 1), ("ruby", 2)] {
+        let mut snippet =
+            Program::snippet("memcache.md", language, "default.crt", larder.scratch());
+        snippet.0.current_dir(larder.scratch()).env("CACHE_CA", larder.ca_path());
+        snippet.0.env("CACHE_PORT", larder.memcache_address().port().to_string());
+        snippet.output();
+        assert_eq!(larder.stat("default", "items"), items, "{language}");
+    }
 }

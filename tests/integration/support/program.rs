@@ -27,6 +27,7 @@ impl Program {
             Some("py") => root.join("target/clients/venv/bin/python"),
             Some("js") => "node".into(),
             Some("php") => "php".into(),
+            Some("rb") => "ruby".into(),
             Some("sh") => "sh".into(),
             _ => panic!("no interpreter for {file}"),
         };
@@ -40,7 +41,11 @@ impl Program {
         let page = Path::new(env!("CARGO_MANIFEST_DIR")).join("docs").join(page);
         let page = std::fs::read_to_string(page).unwrap();
         let mut blocks = page.split("```").filter_map(|block| block.strip_prefix(language));
-        let file = folder.join(if language == "python" { "snippet.py" } else { "snippet.sh" });
+        let file = folder.join(match language {
+            "python" => "snippet.py",
+            "ruby" => "snippet.rb",
+            _ => "snippet.sh",
+        });
         std::fs::write(&file, blocks.find(|block| block.contains(word)).unwrap()).unwrap();
         Self::script(file.to_str().unwrap())
     }

@@ -3,8 +3,10 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::PathBuf;
 
 use larder_link::ids::{Revision, TenantId};
-use larder_link::state::{OverRate, Scope};
+use larder_link::state::{DataplaneState, GatewayState, OverRate, Scope};
+use larder_link::stored::load;
 use larder_link::token::Token;
+use serde_json::json;
 use sqlx::Connection;
 use sqlx::sqlite::SqliteConnection;
 use tempfile::TempDir;
@@ -60,6 +62,25 @@ async fn a_database_of_schema_1_opens_with_everything_in_it() {
     assert!(SHOP_TOKEN.parse::<Token>().unwrap().matches(&record.hash));
     assert_eq!(record.scope, Scope::ReadOnly);
     assert!(record.expires.is_some());
+}
+
+/// The state files are those that the other two processes kept beside this database.
+#[tokio::test]
+async fn a_database_of_schema_2_and_state_files_of_format_1_open_and_agree() {
+    let (_folder, path) = database_from(include_str!("../../fixtures/schema-2.sql")).await;
+    let store = Store::open(&path).await.unwrap();
+    let state = store.begin().await.unwrap().commit().await.unwrap();
+    let fixtures = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("fixtures");
+    let gateway: GatewayState = load(&fixtures.join("gateway-state-1.json")).unwrap().unwrap();
+    let dataplane: DataplaneState =
+        load(&fixtures.join("dataplane-state-1.json")).unwrap().unwrap();
+
+    let (credentials, quotas) = (&gateway.tenants[1], &dataplane.tenants[1]);
+    assert_eq!((credentials.tokens.len(), credentials.certificates.len()), (1, 1));
+    assert!(credentials.password.is_some());
+    assert_eq!((quotas.memory_limit, quotas.ops_per_second), (Some(64 << 20), Some(500)));
+    assert_eq!(json!(state.for_gateway().tenants), json!(gateway.tenants));
+    assert_eq!(json!(state.for_dataplane().tenants), json!(dataplane.tenants));
 }
 
 #[tokio::test]

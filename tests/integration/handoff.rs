@@ -168,7 +168,7 @@ fn a_login_gets_words_while_the_dataplane_is_stuck_and_may_be_tried_again() {
     let token = larder.tenant("shop");
     let dataplane = larder.pid(Role::Dataplane).unwrap();
     let mut client = larder.connect();
-    kill(dataplane, Signal::SIGSTOP).unwrap();
+    crate::support::freeze(dataplane);
     let expected = "LOADING Larder's dataplane is not answering; try again";
     assert_eq!(client.call(&["AUTH", &token]).error(), expected);
 

@@ -46,7 +46,7 @@ fn ctrl_c_stops_the_dataplane_last() {
 #[test]
 fn a_child_that_does_not_stop_is_killed() {
     let mut larder = Larder::start_with(&["shutdown.drain_timeout=100ms"]);
-    kill(larder.pid(Role::Gateway).unwrap(), Signal::SIGSTOP).unwrap();
+    crate::support::freeze(larder.pid(Role::Gateway).unwrap());
     larder.supervisor().signal(Signal::SIGTERM);
     assert_eq!(larder.supervisor().wait().code(), Some(1));
     larder.wait_for_log("the gateway did not stop");

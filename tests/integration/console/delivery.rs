@@ -64,7 +64,7 @@ fn a_stopped_process_is_named_and_catches_up() {
     let larder = Larder::start();
     for role in [Role::Dataplane, Role::Gateway] {
         let pid = larder.pid(role).unwrap();
-        kill(pid, Signal::SIGSTOP).unwrap();
+        crate::support::freeze(pid);
         let made = larder.api().post(&format!("{DEFAULT}/tokens"), json!({})).success();
         assert_eq!(made["pending"], json!([role.name()]));
         kill(pid, Signal::SIGCONT).unwrap();

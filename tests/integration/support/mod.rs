@@ -27,7 +27,7 @@ pub use io_mode::{IoMode, with_failing};
 pub use larder::Larder;
 pub use larder_link::folder::Role;
 pub use port::Port;
-pub use process::{Process, larder_command};
+pub use process::{Process, freeze, larder_command};
 pub use program::Program;
 pub use resp::{Frame, Reply, encode};
 pub use wire::Wire;

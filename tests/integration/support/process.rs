@@ -80,3 +80,15 @@ fn whole_lines(file: &NamedTempFile) -> String {
     text.truncate(text.rfind('\n').map_or(0, |end| end + 1));
     text
 }
+
+/// Stops a process, and waits for that: its other threads run on until one has taken the signal.
+pub fn freeze(pid: Pid) {
+    kill(pid, Signal::SIGSTOP).unwrap();
+    super::wait_until("every thread to stop", || {
+        let mut threads = fs::read_dir(format!("/proc/{pid}/task")).unwrap().flatten();
+        threads.all(|thread| {
+            let status = fs::read_to_string(thread.path().join("status"));
+            status.is_ok_and(|status| status.contains("State:\tT"))
+        })
+    });
+}

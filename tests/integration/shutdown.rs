@@ -2,7 +2,7 @@
 
 use std::os::unix::process::CommandExt;
 
-use nix::sys::signal::{Signal, kill, killpg};
+use nix::sys::signal::{Signal, killpg};
 
 use crate::support::{IoMode, Larder, Process, Reply, Role, encode, wait_until};
 

@@ -36,6 +36,9 @@ pub(crate) struct Core {
     pub(crate) memory: Arc<Memory>,
     /// Removed ones too, until they have given back all that they held.
     pub(crate) tenants: RwLock<Vec<Tenant>>,
+    /// Held for a tenant's turn of housekeeping. Without it [`Engine::maintain`] could return
+    /// early, because the background thread's pin kept it from freeing anything.
+    pub(crate) housekeeping: parking_lot::Mutex<()>,
     pub(crate) pack_keys: bool,
     pub(crate) curves: bool,
     /// What the process takes beyond its allowance, which borrowers make up for.
@@ -54,6 +57,7 @@ impl Engine {
             epochs: Epochs::new(),
             memory: Arc::new(Memory::new(&config)?),
             tenants: RwLock::default(),
+            housekeeping: parking_lot::Mutex::default(),
             pack_keys: config.pack_keys,
             curves: config.curves,
             overrun: AtomicU64::new(0),

@@ -97,12 +97,14 @@ pub(crate) fn round(core: &Core, local: &mut Local) -> Outlook {
         if tenant.0.account.meter.used() == 0 {
             continue;
         }
+        let turn = core.housekeeping.lock();
         let mut step = || local.enter(&tenant, None).map(|mut access| access.tidy());
         match (0..STEPS).map(|_| step()).find(|&more| more != Some(true)) {
             None => outlook.has_more = true,
             Some(None) => outlook.is_waiting = true,
             Some(Some(_)) => outlook.is_waiting |= tenant.0.account.meter.leaving() != 0,
         }
+        drop(turn);
         if let Some(listener) = &tenant.0.listener {
             listener.settle();
         }

@@ -2,6 +2,8 @@
 
 mod driver;
 mod role;
+#[allow(dead_code)]
+pub mod snapshots;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -38,6 +40,8 @@ pub enum Error {
 }
 
 pub struct Peers {
+    #[allow(dead_code)]
+    pub snapshots: snapshots::Snapshots,
     desired: watch::Sender<Arc<Desired>>,
     dataplane: Peer<Dataplane>,
     gateway: Peer<Gateway>,
@@ -51,7 +55,7 @@ impl Peers {
         // The gateway follows, so that it does not admit a token that the dataplane would refuse.
         let leader = Some(dataplane.progress.clone());
         let gateway = Peer::start(folder.gateway_control(), &desired, leader);
-        Self { desired, dataplane, gateway }
+        Self { snapshots: snapshots::Snapshots::new(folder), desired, dataplane, gateway }
     }
 
     /// Sends `desired` on its way, unless a newer state has overtaken it.

@@ -130,6 +130,11 @@ impl StateFolder {
         self.home(Role::Dataplane).join("state.json")
     }
 
+    /// Counts the dataplane's starts, and tells how the last one ended.
+    pub fn dataplane_runs(&self) -> PathBuf {
+        self.home(Role::Dataplane).join("runs.json")
+    }
+
     /// Where the gateway listens for the console.
     pub fn gateway_control(&self) -> Socket {
         self.socket(Role::Gateway, "control.sock")
@@ -138,6 +143,11 @@ impl StateFolder {
     /// Where the dataplane listens for the console.
     pub fn dataplane_control(&self) -> Socket {
         self.socket(Role::Dataplane, "control.sock")
+    }
+
+    /// Where the dataplane listens for the console's requests about snapshots.
+    pub fn dataplane_snapshots(&self) -> Socket {
+        self.socket(Role::Dataplane, "snapshots.sock")
     }
 
     /// Where the dataplane listens for the gateway.

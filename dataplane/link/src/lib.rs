@@ -12,6 +12,7 @@ pub mod logging;
 pub mod password;
 pub mod policies;
 pub mod settings;
+pub mod snapshots;
 pub mod source;
 pub mod state;
 pub mod stored;

@@ -30,6 +30,7 @@ mod replies;
 mod resident;
 mod resp;
 mod run;
+mod runs;
 mod scrap;
 mod session;
 mod shared;

@@ -15,6 +15,7 @@ use crate::control::{Control, ControlError};
 use crate::cpus::{self, CpuError, Placement};
 use crate::directory::Directory;
 use crate::mailbox::Mailbox;
+use crate::runs::Run;
 use crate::session::Server;
 use crate::shared::Shared;
 use crate::worker::{Crew, CrewError};
@@ -62,6 +63,7 @@ pub fn run(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
     let pins: Vec<_> = cpus.iter().copied().map(Some).collect();
     let crew = Crew::assemble(&settings, &pins)?;
     let shared = Arc::new(share(&settings, crew.driver(), crew.mailboxes())?);
+    let run = Run::begin(folder.dataplane_runs());
     let control = Control::restore(Arc::clone(&shared), folder.dataplane_state())?;
     crew.start(&shared);
 
@@ -88,6 +90,7 @@ pub fn run(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
     tracing::info!(%signal, "draining");
     shared.drain();
     crew.join();
+    run.end_cleanly();
     Ok(())
 }
 

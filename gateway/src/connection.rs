@@ -14,6 +14,7 @@ use tracing::field::Empty;
 use tracing::{Instrument, Span};
 
 use crate::client::Client;
+use crate::counters::count;
 use crate::login::{self, Admitted, Lobby, Outcome};
 use crate::refusal::Refusal;
 use crate::socket::Accepted;
@@ -32,6 +33,7 @@ pub async fn serve(
     mut accepted: Accepted,
     cutoff: impl Future<Output = Refusal>,
 ) {
+    count(|figures| &mut figures.connections);
     let mut cutoff = pin!(cutoff);
     if accepted.is_proxied {
         let refusal = tokio::select! {
@@ -124,6 +126,7 @@ async fn handshake(
     match accepted {
         Ok(client) => Some(client),
         Err((error, records)) => {
+            count(|figures| &mut figures.tls);
             log_failure("the TLS handshake", &error);
             farewell::close(records.into_parts().0, &[]).await;
             None
@@ -151,6 +154,7 @@ async fn hand_over(
         ciphertext: detached.ciphertext,
     };
     admitted.seat.take(handoff, detached.socket).await?;
+    count(|figures| &mut figures.handoffs);
     tracing::debug!("handed over");
     Ok(())
 }

@@ -9,10 +9,11 @@ use larder_link::channel::{self, Peers, asynchronous};
 use larder_link::control::{GatewayReply, GatewayRequest, Status};
 use larder_link::folder::Socket;
 use larder_link::logging::Limiter;
+use larder_link::metrics::{GatewaySample, ProcessFigures};
 use larder_link::state::GatewayState;
 use tokio::net::{UnixListener, UnixStream};
 
-use crate::Gateway;
+use crate::{Gateway, counters};
 
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 
@@ -52,6 +53,11 @@ async fn converse(
                 Err(reason) => GatewayReply::Failed(reason),
             },
             GatewayRequest::Status => GatewayReply::Status(status(gateway)),
+            GatewayRequest::Sample => GatewayReply::Sample(GatewaySample {
+                status: status(gateway),
+                process: ProcessFigures::measure(gateway.started),
+                figures: counters::figures(),
+            }),
             GatewayRequest::UsesSince(time) => {
                 GatewayReply::Uses(gateway.directory.uses.since(time))
             }

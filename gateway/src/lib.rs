@@ -10,6 +10,7 @@
 mod client;
 mod connection;
 mod control;
+mod counters;
 mod credentials;
 mod dataplane;
 mod farewell;
@@ -23,6 +24,7 @@ mod tls;
 
 use std::io;
 use std::sync::Arc;
+use std::time::Instant;
 
 use larder_link::folder::{Socket, StateFolder};
 use larder_link::settings::{Endpoint, Limits, Settings};
@@ -63,6 +65,7 @@ struct Gateway {
     directory: Directory,
     throttle: Throttle,
     dataplane: Dataplane,
+    started: Instant,
 }
 
 async fn serve(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
@@ -76,6 +79,7 @@ async fn serve(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
         directory: Directory::open(folder)?,
         throttle: Throttle::default(),
         dataplane: Dataplane::default(),
+        started: Instant::now(),
     });
     let socket = folder.gateway_control();
     let console = control::bind(&socket).map_err(|cause| Error::Control { socket, cause })?;

@@ -4,7 +4,11 @@ use std::time::Duration;
 
 use larder_link::ids::TokenId;
 use larder_link::logging::Limiter;
+use larder_link::metrics::GatewayFigures;
+use larder_protocol::refusal::{self, Cause};
 use larder_protocol::resp::login::WRONGPASS;
+
+use crate::counters::count;
 
 /// The text is for the log. Except for [`Refusal::Denied`], the client is told it too.
 #[derive(Debug, thiserror::Error)]
@@ -72,8 +76,24 @@ impl Refusal {
         }
     }
 
+    fn figure<'a>(&self, figures: &'a mut GatewayFigures) -> &'a mut u64 {
+        use Refusal::*;
+        match self {
+            Denied(_) | NoPlainTenant => &mut figures.denied,
+            Verdict(text) if text.contains("max number of clients") => &mut figures.quota,
+            Verdict(text) if refusal::read(text).0 == Cause::Login => &mut figures.denied,
+            Verdict(_) | NoState | DataplaneDown | DataplaneSilent | Stopping | Crowded => {
+                &mut figures.server
+            }
+            NotTls => &mut figures.tls,
+            TooSlow(_) | TooManyAttempts | NoProxyHeader => &mut figures.client,
+        }
+    }
+
+    /// Counts it too.
     pub fn log(&self) {
         static REFUSALS: Limiter = Limiter::new();
+        count(|figures| self.figure(figures));
         if let Some(suppressed) = REFUSALS.admit() {
             tracing::warn!(reason = %self, suppressed, "login refused");
         }

@@ -39,7 +39,7 @@ impl Role for Gateway {
         match reply {
             GatewayReply::Status(status) => Ok(status),
             GatewayReply::Failed(reason) => Err(reason),
-            GatewayReply::Uses(_) => Err(ANOTHER_QUESTION.into()),
+            _ => Err(ANOTHER_QUESTION.into()),
         }
     }
 }

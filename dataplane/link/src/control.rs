@@ -3,6 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::ids::{Revision, TenantId, TokenId, UnixMillis};
+use crate::insight::{Answer, Question};
+use crate::metrics::{GatewaySample, Mark, Sample};
 use crate::state::{DataplaneState, GatewayState};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -12,6 +14,7 @@ pub enum GatewayRequest {
     Status,
     /// Asks for the credentials that have logged in at this time or later.
     UsesSince(UnixMillis),
+    Sample,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -20,6 +23,7 @@ pub enum GatewayReply {
     /// Each with the time of its last login.
     Uses(Vec<(TokenId, UnixMillis)>),
     Failed(String),
+    Sample(GatewaySample),
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -31,6 +35,9 @@ pub enum DataplaneRequest {
     /// Empties every database of the tenant.
     Flush(TenantId),
     Curve(TenantId),
+    /// Asks for all figures, less the tenants that have not changed since an earlier sample.
+    Sample(Option<Mark>),
+    Insight(TenantId, Question),
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -40,6 +47,8 @@ pub enum DataplaneReply {
     Flushed,
     Failed(String),
     Curve(Curve),
+    Sample(Box<Sample>),
+    Insight(Answer),
 }
 
 /// The answer to `Apply` and `Status`.

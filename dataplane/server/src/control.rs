@@ -17,6 +17,7 @@ use crate::directory::UnknownChoice;
 use crate::flush;
 use crate::mailbox::News;
 use crate::shared::Shared;
+use crate::telemetry::{self, Sampler};
 use crate::tenant::Tenant;
 
 /// How long a flush waits for the tenant's gate.
@@ -27,6 +28,7 @@ pub struct Control {
     /// Where the state is kept. The lock makes what is in force and what is on disk agree.
     state_file: Mutex<PathBuf>,
     local: Mutex<Local>,
+    sampler: Mutex<Sampler>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -55,6 +57,7 @@ impl Control {
         }
         Ok(Self {
             local: Mutex::new(shared.directory.engine.local()),
+            sampler: Mutex::new(Sampler::new()),
             state_file: Mutex::new(state_file),
             shared,
         })
@@ -86,6 +89,15 @@ impl Control {
             DataplaneRequest::Flush(id) => {
                 self.flush(&*self.tenant(id)?)?;
                 DataplaneReply::Flushed
+            }
+            DataplaneRequest::Sample(since) => {
+                let sample = self.sampler.lock().take(&self.shared, self.status(), since);
+                DataplaneReply::Sample(Box::new(sample))
+            }
+            DataplaneRequest::Insight(id, question) => {
+                let (tenant, local) = (self.tenant(id)?, &mut self.local.lock());
+                let answer = telemetry::answer(question, &tenant, &self.shared.telemetry, local);
+                DataplaneReply::Insight(answer)
             }
         })
     }

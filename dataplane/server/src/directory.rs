@@ -54,6 +54,10 @@ impl Directory {
         self.book.read().tenants.get(&id).cloned()
     }
 
+    pub fn tenants(&self) -> Vec<Arc<Tenant>> {
+        self.book.read().tenants.values().cloned().collect()
+    }
+
     /// Finds the tenant of a login that the gateway has checked against its own state.
     ///
     /// Our state decides, since it is what later ends the connection. If the gateway's is newer,

@@ -35,6 +35,7 @@ mod scrap;
 mod session;
 mod shared;
 mod staging;
+mod telemetry;
 mod tenant;
 mod threads;
 mod tls;

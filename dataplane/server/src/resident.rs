@@ -6,6 +6,7 @@
 use std::fs;
 
 use larder_engine::internal::Engine;
+use larder_link::metrics::status_bytes;
 use larder_link::units::MIB;
 
 /// The process may take this much beyond `cache.memory`, and a twenty-fifth of that setting.
@@ -40,8 +41,7 @@ impl Monitor {
 
 /// Pages of the program's own file are left out: the system can drop those.
 fn anonymous_bytes(status: &str) -> Option<u64> {
-    let line = status.lines().find_map(|line| line.strip_prefix("RssAnon:"))?;
-    Some(line.trim().strip_suffix(" kB")?.parse::<u64>().ok()? * 1024)
+    status_bytes(status, "RssAnon:")
 }
 
 #[cfg(test)]

@@ -16,6 +16,7 @@ use crate::budget::Budget;
 use crate::clients::Client;
 use crate::flush::DelayedFlushes;
 use crate::output::Output;
+use crate::telemetry::KeySampler;
 use crate::tenant::Tenant;
 
 /// One connection's protocol. It is small while the connection is idle.
@@ -75,6 +76,8 @@ pub struct Turn<'a> {
     /// Where replies go. It may hold earlier replies of this connection: only append.
     pub output: &'a mut Output,
     pub budget: &'a mut Budget,
+    /// To be told of every finished command.
+    pub key_sampler: &'a mut KeySampler,
     /// The worker's last reading of the clock. Expiry goes by the engine's.
     pub now: Instant,
     /// The answer to [`Stop::Login`], in the first turn after it. On success `tenant` and `grant`

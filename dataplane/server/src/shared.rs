@@ -9,6 +9,7 @@ use crate::logins::Logins;
 use crate::mailbox::{Mailbox, News};
 use crate::refusal::Refusal;
 use crate::session::Server;
+use crate::telemetry::Telemetry;
 use crate::worker::room::Commons;
 
 pub struct Shared {
@@ -16,10 +17,11 @@ pub struct Shared {
     pub directory: Directory,
     pub logins: Logins,
     pub commons: Arc<Commons>,
+    pub telemetry: Telemetry,
     /// One for each worker.
     mailboxes: Vec<Arc<Mailbox>>,
     /// `limits.max_connections`, within the limit on open files.
-    max_connections: usize,
+    pub max_connections: usize,
     draining: AtomicBool,
 }
 
@@ -35,6 +37,7 @@ impl Shared {
             server,
             directory,
             logins: Logins::default(),
+            telemetry: Telemetry::new(mailboxes.len()),
             mailboxes,
             max_connections,
             draining: AtomicBool::new(false),
@@ -50,7 +53,13 @@ impl Shared {
     /// Does what the passing of time calls for.
     pub fn tick(&self) {
         self.announce(News::Review);
+        self.telemetry.collect_keys();
         self.server.delayed_flushes.run_due(&self.directory);
+    }
+
+    /// The connections of each worker.
+    pub fn loads(&self) -> impl Iterator<Item = usize> {
+        self.mailboxes.iter().map(|mailbox| mailbox.load())
     }
 
     pub fn least_loaded(&self) -> &Mailbox {
@@ -60,7 +69,7 @@ impl Shared {
 
     /// Whether one more connection can be taken, beside the `promised` ones still on their way.
     pub fn check_room(&self, promised: usize) -> Result<(), Refusal> {
-        let open: usize = self.mailboxes.iter().map(|mailbox| mailbox.load()).sum();
+        let open: usize = self.loads().sum();
         if self.is_draining() {
             Err(Refusal::Draining)
         } else if open + promised >= self.max_connections {

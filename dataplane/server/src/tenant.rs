@@ -9,6 +9,7 @@ use larder_engine::internal as engine;
 use larder_link::control::TenantStats;
 use larder_link::handoff::Grant;
 use larder_link::ids::{TenantId, UnixMillis};
+use larder_link::metrics::Latency;
 use larder_link::state::DataplaneTenant;
 use larder_protocol::refusal::{self, Cause};
 use parking_lot::RwLock;
@@ -19,6 +20,7 @@ use crate::monitor::Monitor;
 use crate::rates::Rates;
 use crate::refusal::Refusal;
 use crate::resp::Scripts;
+use crate::telemetry::{Counter, Meter};
 
 pub struct Tenant {
     pub id: TenantId,
@@ -186,6 +188,10 @@ impl Tenant {
         }
     }
 
+    pub fn latency(&self) -> Latency {
+        Meter::latency(&self.meters)
+    }
+
     /// Turns that are still going on are not in it.
     pub fn totals(&self) -> Totals {
         let sum = |counter: fn(&Meter) -> &Counter| -> u64 {
@@ -203,34 +209,6 @@ impl Tenant {
 
 fn default_ttl_millis(desired: &DataplaneTenant) -> u64 {
     desired.default_ttl.unwrap_or(0).saturating_mul(1000)
-}
-
-/// One worker's part of the [`Totals`], on cache lines of its own.
-#[derive(Default)]
-#[repr(align(128))]
-pub struct Meter {
-    pub connections: Counter,
-    pub commands: Counter,
-    pub input_bytes: Counter,
-    pub output_bytes: Counter,
-    /// Requests refused, and waits imposed, for a rate.
-    pub throttled: Counter,
-}
-
-/// A count with a single writer, which therefore needs no locked instruction.
-#[derive(Default)]
-pub struct Counter(AtomicU64);
-
-impl Counter {
-    #[inline]
-    pub fn add(&self, amount: u64) {
-        self.0.store(self.get() + amount, Relaxed);
-    }
-
-    #[inline]
-    fn get(&self) -> u64 {
-        self.0.load(Relaxed)
-    }
 }
 
 #[cfg(test)]

@@ -85,11 +85,11 @@ fn dataplane(shared: &mut Shared, request: DataplaneRequest) -> DataplaneReply {
                 ..TenantStats::default()
             });
         }
-        DataplaneRequest::Curve(_) => return DataplaneReply::Failed("it has no cache".into()),
         DataplaneRequest::Flush(tenant) => {
             shared.flushed.push(tenant);
             return DataplaneReply::Flushed;
         }
+        _ => return DataplaneReply::Failed("it has no cache".into()),
     }
     DataplaneReply::Status(Status {
         revision: shared.dataplane.revision,

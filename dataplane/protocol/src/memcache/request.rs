@@ -29,6 +29,14 @@ pub enum Op {
     Refuse(Fault),
 }
 
+impl Op {
+    /// Whether the request's key is that of an item.
+    pub fn has_key(self) -> bool {
+        use Op::*;
+        matches!(self, Get | Touch | Inspect | Store(_) | Delete | Count(_))
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Mode {
     Set,

@@ -43,6 +43,9 @@ pub struct Connection {
     wait: Wait,
     /// When bytes last moved, or the connection last had a turn.
     progress: Instant,
+    /// When the command at hand arrived, and when the latest input did.
+    asked: Instant,
+    received: Instant,
     /// Set while every turn ends in a retry, with no command done.
     blocked: Option<Blocked>,
     pacing: Pacing,
@@ -110,6 +113,8 @@ impl Connection {
             session,
             wait: Wait::Input,
             progress: cx.now,
+            asked: cx.now,
+            received: cx.now,
             blocked: None,
             pacing: Pacing::default(),
             lane: cx.join(socket, tenant),

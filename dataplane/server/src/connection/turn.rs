@@ -1,5 +1,8 @@
 //! The way of a request: received, opened, served and sealed.
 
+use std::mem;
+use std::time::Duration;
+
 use larder_io::Driver;
 
 use super::{Connection, Ending, Wait};
@@ -7,6 +10,7 @@ use crate::budget::{Allowance, Budget, Work};
 use crate::output::Output;
 use crate::rates::Usage;
 use crate::session::{Served, Session, Stop, Turn};
+use crate::telemetry::Traffic;
 use crate::worker::{Context, room};
 
 /// What a session may do in one turn.
@@ -25,7 +29,10 @@ impl Connection {
         if self.input_end.is_some() || self.ending.is_some() {
             return cx.lanes.charge(self.lane, RECEIVE + data.len() as Work);
         }
-        self.progress = cx.now;
+        (self.progress, self.received) = (cx.now, cx.now);
+        if self.wait == Wait::Input {
+            self.asked = cx.now;
+        }
         let is_clear = cx.lanes.is_clear(self.lane);
         let fresh = self.unseal(data, cx);
         match self.wait {
@@ -128,6 +135,7 @@ impl Connection {
             server: &cx.shared.server,
             output: &mut cx.output,
             budget: &mut budget,
+            key_sampler: &mut cx.key_sampler,
             now: cx.now,
             login: self.login.take(),
         };
@@ -135,9 +143,14 @@ impl Connection {
 
         let written = cx.output.buffer().len();
         let meter = tenant.meter(cx.index);
-        meter.commands.add(budget.commands());
-        meter.input_bytes.add(served.consumed as u64);
-        meter.output_bytes.add(written as u64);
+        let commands = budget.commands();
+        // One reading of the clock serves the whole turn, whose replies leave together.
+        let took = match commands {
+            0 => Duration::ZERO,
+            _ => mem::replace(&mut self.asked, self.received).elapsed(),
+        };
+        Traffic { commands, input_bytes: served.consumed, output_bytes: written, took }
+            .count([meter, &cx.shared.telemetry.workers[cx.index].meter]);
         if allowance.is_some() {
             meter.throttled.add(budget.refusals());
             self.pay(budget.usage(served.consumed + written), &served.stop, cx);

@@ -1,6 +1,7 @@
 //! One HTTP connection's loop. Each request brings its own token.
 
 use aws_lc_rs::constant_time::verify_slices_are_equal;
+use larder_engine::internal::Db;
 use larder_link::handoff::Secret;
 use larder_link::state::Scope;
 use larder_protocol::Protocol;
@@ -132,7 +133,13 @@ impl HttpSession {
             replies: Replies { output: turn.output, spool: &mut self.spool },
             budget: turn.budget,
         };
-        request.answer(input, &mut job)
+        request.answer(input, &mut job)?;
+        if turn.key_sampler.is_due() {
+            let key = Some(&request.routed.key).filter(|key| !key.is_empty());
+            let key = key.map(|key| cache.key(Db::default(), key));
+            turn.key_sampler.pick(turn.tenant.id, key, turn.now);
+        }
+        Ok(())
     }
 
     /// Answers a request of `len` bytes with a problem, and gives `len`.

@@ -68,6 +68,10 @@ impl MemcacheSession {
                 if let Err(stop) = state.run(&mut job, &queued.request, &queued.key, buffer) {
                     return stop;
                 }
+                if turn.key_sampler.is_due() {
+                    let key = queued.request.op.has_key().then_some(queued.key);
+                    turn.key_sampler.pick(turn.tenant.id, key, turn.now);
+                }
                 (*parser, *input) = (queued.parser, &input[queued.len..]);
                 if queued.request.op == Op::Quit {
                     return Stop::Close(None);

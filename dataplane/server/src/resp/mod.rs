@@ -9,6 +9,7 @@
 
 mod admit;
 mod batch;
+pub mod browse;
 mod call;
 mod collections;
 mod commands;
@@ -35,3 +36,4 @@ use error::Error;
 pub use scripting::Scripts;
 pub use session::{RespSession, Scratch};
 use step::{Halt, Outcome};
+pub use table::command_name;

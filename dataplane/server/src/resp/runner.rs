@@ -2,11 +2,12 @@
 
 use std::time::Instant;
 
-use larder_engine::internal::{Access, Db, Key, WriteError};
+use larder_engine::internal::{Access, Db, Key, MAX_KEY, WriteError};
 use larder_protocol::resp::{Args, Reply};
 
 use super::call::Caller;
 use super::replies::{Replies, Spool};
+use super::scripting::FIRST_KEY;
 use super::state::{ReplyMode, State};
 use super::step::{Chore, Progress};
 use super::table::{Effect, Spec};
@@ -14,6 +15,7 @@ use super::{Call, Error, Halt, Outcome};
 use crate::budget::{Budget, Work};
 use crate::output::Output;
 use crate::session::Stop;
+use crate::telemetry::KeySampler;
 
 /// About what one step of freeing costs.
 const TIDY_STEP: Work = 64_000;
@@ -38,6 +40,7 @@ pub struct Runner<'a> {
     pub conversation: &'a mut Conversation,
     pub output: &'a mut Output,
     pub budget: &'a mut Budget,
+    pub key_sampler: &'a mut KeySampler,
     pub buffer: &'a mut Vec<u8>,
 }
 
@@ -66,6 +69,9 @@ impl Runner<'_> {
                 Ok(()) => {
                     if let Some(start) = self.conversation.timed.take() {
                         self.record_time(spec, args, start);
+                    }
+                    if self.key_sampler.is_due() {
+                        self.sample_key(spec, args);
                     }
                     self.end_command();
                     return Ok(());
@@ -147,6 +153,18 @@ impl Runner<'_> {
         }
         self.conversation.state.gathered = 0;
         self.budget.charge_command();
+    }
+
+    #[cold]
+    fn sample_key(&mut self, spec: &Spec, args: Args) {
+        let first = match spec.keys.first {
+            0 if spec.counts_keys && args.get(FIRST_KEY - 1) != Some(b"0") => args.get(FIRST_KEY),
+            0 => None,
+            first => args.get(first.into()),
+        };
+        let first = first.filter(|bytes| bytes.len() <= MAX_KEY);
+        let key = first.map(|bytes| self.cache.key(self.conversation.state.db, bytes));
+        self.key_sampler.pick(self.caller.tenant.id, key, self.caller.now);
     }
 
     #[cold]

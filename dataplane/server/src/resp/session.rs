@@ -83,6 +83,7 @@ impl RespSession {
             conversation: &mut self.conversation,
             output: turn.output,
             budget: turn.budget,
+            key_sampler: turn.key_sampler,
             buffer: &mut scratch.buffer,
         };
         loop {

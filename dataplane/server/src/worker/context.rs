@@ -19,6 +19,7 @@ use crate::mailbox::{Address, Mailbox};
 use crate::output::Output;
 use crate::resp;
 use crate::shared::Shared;
+use crate::telemetry::KeySampler;
 use crate::tenant::Tenant;
 
 /// The wait before a session that was told to retry does so.
@@ -48,6 +49,7 @@ pub struct Context<D> {
     pub local: Local,
     pub scratch: resp::Scratch,
     pub output: Output,
+    pub key_sampler: KeySampler,
 }
 
 /// A tenant that has connections on this worker.
@@ -66,6 +68,7 @@ impl<D> Context<D> {
             index,
             driver,
             local: shared.directory.engine.local(),
+            key_sampler: shared.telemetry.key_sampler(index),
             shared,
             mailbox,
             now: Instant::now(),

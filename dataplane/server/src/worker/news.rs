@@ -5,6 +5,7 @@ use std::time::Duration;
 use larder_io::Driver;
 use larder_link::ids::UnixMillis;
 use larder_link::logging::Limiter;
+use larder_link::metrics::thread_cpu_micros;
 
 use super::Worker;
 use super::slots::Phase;
@@ -43,6 +44,9 @@ impl<D: Driver> Worker<D> {
         for socket in self.context.due_for_review(now) {
             self.with_connection(socket, |connection, cx| connection.check_login(now, cx));
         }
+        let cx = &mut self.context;
+        cx.key_sampler.adapt(cx.now);
+        cx.shared.telemetry.workers[cx.index].cpu_micros.set(thread_cpu_micros());
         if self.context.now - self.trimmed >= TRIM_PERIOD {
             self.trimmed = self.context.now;
             self.context.local.trim();

@@ -19,7 +19,7 @@ mod sliced;
 mod view;
 
 pub use arguments::{Tally, edit_each, room_for_name};
-pub use body::type_name;
+pub use body::{Locked, type_name};
 pub use builder::{Builder, copy};
 pub use edit::{Edit, edit, edit_at_once};
 pub use listing::{Header, Listing, Part, Picks};

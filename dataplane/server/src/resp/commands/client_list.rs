@@ -162,7 +162,6 @@ fn describe(call: &Call, client: &Client, text: &mut String) {
         client.record(call.state.activity(), now);
     }
     let (activity, labels) = (client.activity(), client.labels().clone());
-    let command = table::rows().find(|(_, spec)| spec.number == activity.command);
     let [name, library, version] = [&labels.name, &labels.library, &labels.library_version]
         .map(|label| String::from_utf8_lossy(label));
     let [channels, patterns] = client.subscriptions();
@@ -181,7 +180,7 @@ fn describe(call: &Call, client: &Client, text: &mut String) {
         client.age(now).as_secs(),
         client.idle(now).as_secs(),
         activity.db,
-        command.map_or("NULL", |(_, spec)| spec.name),
+        table::command_name(activity.command).unwrap_or("NULL"),
         activity.protocol,
     );
 }

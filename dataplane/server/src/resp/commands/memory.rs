@@ -41,7 +41,7 @@ fn usage(call: &mut Call) -> Outcome {
     }
 }
 
-fn size(entry: Entry<'_>) -> u64 {
+pub fn size(entry: Entry<'_>) -> u64 {
     let key_len = entry.key().len();
     match entry.value() {
         Value::Bytes(bytes) => item_size(key_len, bytes.len()),

@@ -20,7 +20,7 @@ pub mod login;
 mod many_keys;
 mod many_strings;
 mod members;
-mod memory;
+pub mod memory;
 mod messages;
 mod scan;
 mod scripts;

@@ -53,6 +53,11 @@ pub fn rows() -> impl Iterator<Item = (Group, &'static Spec)> + Clone {
     })
 }
 
+/// The name of the row with this number.
+pub fn command_name(number: u16) -> Option<&'static str> {
+    rows().find(|(_, spec)| spec.number == number).map(|(_, spec)| spec.name)
+}
+
 /// The command or subcommand that `args` calls, if their number suits it.
 #[inline]
 pub fn resolve(args: Args<'_>) -> Option<&'static Spec> {

@@ -9,7 +9,9 @@ use larder_link::settings::Settings;
 use parking_lot::Mutex;
 use tokio::sync::SetOnce;
 
+use crate::audit;
 use crate::peers::Peers;
+use crate::people::Throttle;
 use crate::setup::Authority;
 use crate::store::{self, Desired, Store, Transaction};
 
@@ -20,6 +22,7 @@ pub struct Console {
     pub store: Store,
     pub peers: Peers,
     pub authority: Arc<Authority>,
+    pub logins: Throttle,
     /// `cache.memory`: the limit of a tenant that has none of its own.
     pub cache_memory: u64,
     /// Set once this start's welcome has been printed.
@@ -43,6 +46,7 @@ impl Console {
             store,
             peers: Peers::start(desired, folder),
             authority,
+            logins: Throttle::default(),
             cache_memory: settings.cache.memory,
             announced: SetOnce::new(),
             uses_collected: Mutex::new(UnixMillis(0)),
@@ -68,8 +72,18 @@ impl Console {
         }
     }
 
+    /// Commits a change that is the console's own affair, with the request's audit entry.
+    pub async fn save(&self, mut change: Transaction) -> Result<(), store::Error> {
+        audit::include(&mut change).await?;
+        change.save().await
+    }
+
     /// Commits a change, and waits a bounded time for the other two processes to apply it.
-    pub async fn commit(self: &Arc<Self>, change: Transaction) -> Result<Pending, store::Error> {
+    pub async fn commit(
+        self: &Arc<Self>,
+        mut change: Transaction,
+    ) -> Result<Pending, store::Error> {
+        audit::include(&mut change).await?;
         let console = Arc::clone(self);
         // A client that hangs up cancels its request. That must not come between these two steps.
         let committed = tokio::spawn(async move {

@@ -2,12 +2,14 @@
 
 use std::collections::HashMap;
 use std::io;
+use std::net::SocketAddr;
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
 use hyper::server::conn::http1;
+use hyper::service::{Service, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use larder_link::source::Source;
@@ -42,6 +44,10 @@ const USE_HTTPS: &[u8] = b"HTTP/1.1 400 Bad Request\r\n\
     This is Larder's console, and it speaks HTTPS only. \
     Use https://, and trust tls/ca.crt from the state folder.\n";
 
+/// Where a request came from. Each has one among its extensions.
+#[derive(Clone, Copy)]
+pub struct ClientAddress(pub SocketAddr);
+
 /// Serves until `stop`, then gives the requests in progress `drain_time` to finish.
 pub async fn serve(
     listener: TcpListener,
@@ -61,7 +67,7 @@ pub async fn serve(
             accepted = listener.accept(), if connections.len() < MAX_CONNECTIONS => match accepted {
                 Ok((socket, peer)) => {
                     let Some(place) = places.take(Source::of(&peer.to_string())) else { continue };
-                    let served = connection(socket, tls.clone(), router.clone(), draining.subscribe());
+                    let served = connection(socket, peer, tls.clone(), router.clone(), draining.subscribe());
                     connections.spawn(async move {
                         served.await;
                         drop(place);
@@ -95,6 +101,7 @@ impl Places {
 /// `draining` closes when the console is told to stop.
 async fn connection(
     socket: TcpStream,
+    peer: SocketAddr,
     tls: TlsAcceptor,
     router: Router,
     mut draining: watch::Receiver<()>,
@@ -107,12 +114,17 @@ async fn connection(
     let Ok(Ok(Some(mut stream))) = shaken else {
         return;
     };
+    let router = TowerToHyperService::new(router);
+    let service = service_fn(|mut request: hyper::Request<_>| {
+        request.extensions_mut().insert(ClientAddress(peer));
+        router.call(request)
+    });
     {
         let http = http1::Builder::new()
             .timer(TokioTimer::new())
             .header_read_timeout(HEADER_TIME)
             .max_buf_size(MAX_HEADER_BYTES)
-            .serve_connection(TokioIo::new(&mut stream), TowerToHyperService::new(router));
+            .serve_connection(TokioIo::new(&mut stream), service);
         let mut http = pin!(http);
         let finished = tokio::select! {
             _ = http.as_mut() => true,

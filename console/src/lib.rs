@@ -9,9 +9,11 @@
 
 mod address;
 mod api;
+mod audit;
 mod console;
 mod https;
 mod peers;
+mod people;
 mod setup;
 mod store;
 mod tenant;

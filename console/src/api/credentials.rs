@@ -1,6 +1,5 @@
 //! What the routes of tokens, client certificates and passwords have in common.
 
-use axum::Extension;
 use axum::http::StatusCode;
 use axum::response::Response;
 use larder_link::ids::{BadTokenId, TenantId, TokenId, UnixMillis};
@@ -9,11 +8,14 @@ use serde::Serialize;
 use serde_json::Value;
 use time::format_description::well_known::Rfc3339;
 use time::{Duration, OffsetDateTime};
+use utoipa::ToSchema;
+use utoipa_axum::routes;
 
 use super::fields::{Fields, Parsed, choice, seconds, text};
-use super::paging::Page;
+use super::paging::{Page, PageParams};
 use super::query::{NoQuery, Query};
-use super::{Path, Problem, State, tenants, written};
+use super::{Access, Path, Problem, Routes, State, shapes, tenants, written};
+use crate::audit;
 use crate::store::{Details, Kind, Transaction};
 
 /// Tokens and certificates of one tenant, together.
@@ -23,25 +25,31 @@ const MAX_LABEL_CHARS: usize = 200;
 /// The fields that [`details`] reads.
 pub const FIELDS: &[&str] = &["label", "scope", "expires_in"];
 
+pub fn routes(routes: Routes) -> Routes {
+    routes
+        .add(Access::Read, routes!(tokens))
+        .add(Access::Read, routes!(certificates))
+        .add(Access::Manage, routes!(revoke_token))
+        .add(Access::Manage, routes!(revoke_certificate))
+}
+
 /// A credential in an answer.
-#[derive(Serialize)]
-pub struct View<Secret = ()> {
+#[derive(Serialize, ToSchema)]
+#[schema(as = Credential)]
+pub struct View {
     id: String,
-    /// Only in the answer that creates it.
-    #[serde(flatten)]
-    secret: Secret,
     label: Option<String>,
+    #[schema(value_type = shapes::Scope)]
     scope: Scope,
     created_at: Option<String>,
     expires_at: Option<String>,
     last_used_at: Option<String>,
 }
 
-impl<Secret> View<Secret> {
-    pub fn new(id: TokenId, details: Details, secret: Secret) -> Self {
+impl View {
+    pub fn new(id: TokenId, details: Details) -> Self {
         Self {
             id: id.to_string(),
-            secret,
             label: details.label,
             scope: details.scope,
             created_at: timestamp(details.created),
@@ -51,27 +59,61 @@ impl<Secret> View<Secret> {
     }
 }
 
-pub async fn list(
+/// Lists a tenant's tokens by id, without their secrets.
+#[utoipa::path(get, path = "/tenants/{name}/tokens", operation_id = "token.list",
+    params(PageParams), responses((status = 200, body = Vec<View>)))]
+async fn tokens(
     console: State,
-    Extension(kind): Extension<Kind>,
     Path(name): Path<String>,
     query: Query,
 ) -> Result<Response, Problem> {
+    list(console, Kind::Token, &name, query).await
+}
+
+/// Revokes a token, and ends its connections.
+#[utoipa::path(delete, path = "/tenants/{name}/tokens/{id}",
+    operation_id = "token.revoke", responses((status = 204)))]
+async fn revoke_token(
+    console: State,
+    Path((name, id)): Path<(String, String)>,
+    _: NoQuery,
+) -> Result<Response, Problem> {
+    revoke(console, Kind::Token, &name, &id).await
+}
+
+/// Lists a tenant's certificates by id, without their secrets.
+#[utoipa::path(get, path = "/tenants/{name}/certificates", operation_id = "certificate.list",
+    params(PageParams), responses((status = 200, body = Vec<View>)))]
+async fn certificates(
+    console: State,
+    Path(name): Path<String>,
+    query: Query,
+) -> Result<Response, Problem> {
+    list(console, Kind::Certificate, &name, query).await
+}
+
+/// Revokes a certificate, and ends its connections.
+#[utoipa::path(delete, path = "/tenants/{name}/certificates/{id}",
+    operation_id = "certificate.revoke", responses((status = 204)))]
+async fn revoke_certificate(
+    console: State,
+    Path((name, id)): Path<(String, String)>,
+    _: NoQuery,
+) -> Result<Response, Problem> {
+    revoke(console, Kind::Certificate, &name, &id).await
+}
+
+async fn list(console: State, kind: Kind, name: &str, query: Query) -> Result<Response, Problem> {
     let page = Page::read(query)?;
-    let views = views(&console, kind, &name).await?.filter(|view| view.id > page.after);
+    let views = views(&console, kind, name).await?.filter(|view| view.id > page.after);
     let route = format!("/tenants/{name}/{kind}s");
     Ok(page.answer(&route, views.collect(), |view| &view.id))
 }
 
-pub async fn revoke(
-    console: State,
-    Extension(kind): Extension<Kind>,
-    Path((name, id)): Path<(String, String)>,
-    _: NoQuery,
-) -> Result<Response, Problem> {
+async fn revoke(console: State, kind: Kind, name: &str, id: &str) -> Result<Response, Problem> {
     let not_found = |detail| Problem::new(StatusCode::NOT_FOUND, detail).about("id");
     let mut change = console.store.begin().await?;
-    let tenant = tenants::find(&mut change, &name).await?;
+    let tenant = tenants::find(&mut change, name).await?;
     // Text that is not an id is not repeated: it may be a whole token.
     let id: TokenId = id.parse().map_err(|_: BadTokenId| {
         not_found(format!(
@@ -82,6 +124,7 @@ pub async fn revoke(
         return Err(not_found(format!("the tenant \"{name}\" has no {kind} with the id {id}")));
     }
     change.delete_credential(id).await?;
+    audit::note(id.to_string());
     let pending = console.commit(change).await?;
     tracing::info!(tenant = %name, %id, "{kind} revoked");
     Ok(written::without_body(pending))
@@ -97,7 +140,7 @@ pub async fn views(
     let mut reading = console.store.begin().await?;
     let tenant = tenants::find(&mut reading, name).await?;
     let found = of_kind(&mut reading, tenant.id, kind).await?;
-    Ok(found.map(|(id, details)| View::new(id, details, ())))
+    Ok(found.map(|(id, details)| View::new(id, details)))
 }
 
 pub async fn of_kind(
@@ -143,7 +186,14 @@ pub async fn make_room(console: &State, name: &str) -> Result<(Transaction, Tena
     Ok((change, tenant))
 }
 
-fn label(value: &Value) -> Parsed<String> {
+/// Tells the audit log of a new credential.
+pub fn note(id: TokenId, details: &Details) {
+    let label = details.label.as_ref().map(|label| format!(" ({label})")).unwrap_or_default();
+    let scope = if details.scope == Scope::ReadOnly { "read-only" } else { "read-write" };
+    audit::note(format!("{id}{label}: {scope}"));
+}
+
+pub fn label(value: &Value) -> Parsed<String> {
     let label = text(value)?;
     if label.chars().count() > MAX_LABEL_CHARS || label.contains(char::is_control) {
         return Err(format!(
@@ -154,7 +204,7 @@ fn label(value: &Value) -> Parsed<String> {
 }
 
 /// RFC 3339 in UTC, to the second. `None` for a time past the year 9999.
-fn timestamp(time: UnixMillis) -> Option<String> {
+pub fn timestamp(time: UnixMillis) -> Option<String> {
     let seconds = Duration::seconds((time.0 / 1000).cast_signed());
     let time = OffsetDateTime::UNIX_EPOCH.checked_add(seconds)?;
     time.format(&Rfc3339).ok()

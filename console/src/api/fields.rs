@@ -1,11 +1,7 @@
 //! A request's JSON object, read field by field so that every refusal names its field.
 
-use std::future::poll_fn;
 use std::ops::RangeInclusive;
-use std::pin::Pin;
-use std::time::Duration;
 
-use axum::body::{Body, HttpBody};
 use axum::extract::{FromRequest, Request};
 use axum::http::StatusCode;
 use bytesize::ByteSize;
@@ -13,10 +9,9 @@ use larder_link::units::{self, KIB};
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
-use super::Problem;
+use super::{Problem, body};
 
 const MAX_BODY: usize = 64 * KIB as usize;
-const BODY_TIME: Duration = Duration::from_secs(10);
 
 /// The largest whole number that every JSON reader holds exactly.
 pub const MAX_NUMBER: u64 = (1 << 53) - 1;
@@ -64,6 +59,14 @@ impl Fields {
         parsed.map_err(|reason| Problem::invalid(name, reason))
     }
 
+    pub fn require<T>(
+        &self,
+        name: &str,
+        parse: impl Fn(&Value) -> Parsed<T>,
+    ) -> Result<T, Problem> {
+        self.get(name, parse)?.ok_or_else(|| Problem::invalid(name, "it is required"))
+    }
+
     /// The field's value, as in a JSON merge patch: `current` if absent, `default` if null.
     pub fn merge<T, P: Into<T>>(
         &self,
@@ -84,29 +87,10 @@ impl<S: Send + Sync> FromRequest<S> for Fields {
     type Rejection = Problem;
 
     async fn from_request(request: Request, _: &S) -> Result<Self, Problem> {
-        let Ok(body) = tokio::time::timeout(BODY_TIME, read(request.into_body())).await else {
-            let detail = format!("the body did not arrive within {BODY_TIME:?}");
-            return Err(Problem::new(StatusCode::REQUEST_TIMEOUT, detail));
-        };
-        let members = parse(&body?);
+        let members = parse(&body::read(request.into_body(), MAX_BODY).await?);
         let members = members.map_err(|detail| Problem::new(StatusCode::BAD_REQUEST, detail))?;
         Ok(Self(members))
     }
-}
-
-async fn read(mut body: Body) -> Result<Vec<u8>, Problem> {
-    let mut bytes = Vec::new();
-    while let Some(frame) = poll_fn(|context| Pin::new(&mut body).poll_frame(context)).await {
-        let frame = frame.map_err(|error| {
-            Problem::new(StatusCode::BAD_REQUEST, format!("cannot read the body: {error}"))
-        })?;
-        bytes.extend_from_slice(&frame.into_data().unwrap_or_default());
-        if bytes.len() > MAX_BODY {
-            let detail = format!("the body is larger than the limit of {MAX_BODY} bytes");
-            return Err(Problem::new(StatusCode::PAYLOAD_TOO_LARGE, detail));
-        }
-    }
-    Ok(bytes)
 }
 
 fn parse(body: &[u8]) -> Parsed<Map<String, Value>> {

@@ -3,11 +3,22 @@
 use std::time::Duration;
 
 use axum::Json;
-use serde_json::{Value, json};
+use serde::Serialize;
+use utoipa::ToSchema;
+use utoipa_axum::routes;
 
-use super::{PREFIX, Problem, State};
+use super::{Access, PREFIX, Problem, Routes, State};
 
 const WELCOME_TIME: Duration = Duration::from_secs(1);
+
+pub fn routes(routes: Routes) -> Routes {
+    routes.add_at_root(Access::Public, routes!(health)).add_at_root(Access::Public, routes!(ready))
+}
+
+#[derive(Serialize, ToSchema)]
+struct Alive {
+    status: &'static str,
+}
 
 pub async fn introduction() -> String {
     format!(
@@ -20,13 +31,19 @@ pub async fn introduction() -> String {
     )
 }
 
-pub async fn health() -> Json<Value> {
-    Json(json!({ "status": "ok" }))
+/// Answers while the console runs.
+#[utoipa::path(get, path = "/health", operation_id = "health.live",
+    responses((status = 200, body = Alive)))]
+async fn health() -> Json<Alive> {
+    Json(Alive { status: "ok" })
 }
 
-pub async fn ready(console: State) -> Result<Json<Value>, Problem> {
+/// Answers once a client could log in to the cache, and until then 503 with the reason.
+#[utoipa::path(get, path = "/ready", operation_id = "health.ready",
+    responses((status = 200, body = Alive)))]
+async fn ready(console: State) -> Result<Json<Alive>, Problem> {
     console.peers.ready().await?;
     // A script may wait for this route, and then look for the first token in our output.
     let _ = tokio::time::timeout(WELCOME_TIME, console.announced.wait()).await;
-    Ok(Json(json!({ "status": "ready" })))
+    Ok(Json(Alive { status: "ready" }))
 }

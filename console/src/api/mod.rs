@@ -1,65 +1,72 @@
 //! The routes. A handler reads its input with `fields`, and refuses with a [`Problem`].
 
-mod auth;
+mod api_tokens;
+mod audit;
+mod body;
+mod caller;
 mod credentials;
+mod etag;
 mod fields;
+mod guard;
 mod health;
 mod issue;
+mod openapi;
 mod paging;
 mod password;
+mod people;
 mod problem;
 mod query;
 mod reservations;
+mod rights;
+mod routes;
+mod session;
+mod shapes;
 mod tenant_config;
+mod tenant_list;
 mod tenants;
 mod written;
 
 use std::sync::Arc;
 
+use axum::Router;
 use axum::body::HttpBody;
 use axum::extract::{FromRequestParts, Request};
 use axum::http::header::{CACHE_CONTROL, CONNECTION, X_CONTENT_TYPE_OPTIONS};
 use axum::http::request::Parts;
 use axum::http::{HeaderValue, Method, StatusCode};
-use axum::middleware::{Next, from_fn, from_fn_with_state, map_response};
+use axum::middleware::{Next, from_fn, map_response};
 use axum::response::Response;
-use axum::routing::{delete, get, post};
-use axum::{Extension, Router};
+use axum::routing::get;
 use serde::de::DeserializeOwned;
 
 use crate::console::Console;
-use crate::store::Kind;
+pub use caller::Caller;
+use guard::Access;
 use problem::Problem;
+use routes::Routes;
 
 const PREFIX: &str = "/api/v1";
 
 type State = axum::extract::State<Arc<Console>>;
 
+fn routes(console: &Arc<Console>) -> Routes {
+    Routes::new(console)
+        .with(health::routes)
+        .with(tenants::routes)
+        .with(credentials::routes)
+        .with(issue::routes)
+        .with(password::routes)
+        .with(session::routes)
+        .with(people::routes)
+        .with(api_tokens::routes)
+        .with(audit::routes)
+}
+
 pub fn router(console: Arc<Console>) -> Router {
-    let tenant = get(tenants::show).patch(tenants::update);
-    let list = |kind: Kind| get(credentials::list).layer(Extension(kind));
-    let revoke = |kind: Kind| delete(credentials::revoke).layer(Extension(kind));
-    let password = get(password::show).put(password::set).delete(password::remove);
-    let guarded = Router::new()
-        .route("/tenants", get(tenants::list).post(tenants::create))
-        .route("/tenants/{name}", tenant.delete(tenants::delete))
-        .route("/tenants/{name}/stats", get(tenants::stats))
-        .route("/tenants/{name}/curve", get(tenants::curve))
-        .route("/tenants/{name}/flush", post(tenants::flush))
-        .route("/tenants/{name}/tokens", list(Kind::Token).post(issue::token))
-        .route("/tenants/{name}/tokens/{id}", revoke(Kind::Token))
-        .route("/tenants/{name}/certificates", list(Kind::Certificate).post(issue::certificate))
-        .route("/tenants/{name}/certificates/{id}", revoke(Kind::Certificate))
-        .route("/tenants/{name}/password", password)
-        .fallback(no_route)
-        .method_not_allowed_fallback(wrong_method)
-        .layer(from_fn_with_state(Arc::clone(&console), auth::require_token));
     Router::new()
         .route("/", get(health::introduction))
-        .route("/health", get(health::health))
-        .route("/ready", get(health::ready))
         .method_not_allowed_fallback(wrong_method)
-        .nest(PREFIX, guarded)
+        .merge(routes(&console).into_router())
         .fallback(no_route)
         .layer(map_response(protect))
         .layer(from_fn(close_after_unread_body))
@@ -67,7 +74,10 @@ pub fn router(console: Arc<Console>) -> Router {
 }
 
 async fn no_route() -> Problem {
-    let detail = format!("there is no such route; the API's routes start with {PREFIX}/tenants");
+    let detail = format!(
+        "there is no such route; the API's routes start with {PREFIX}/tenants, \
+         and {PREFIX}/openapi.json lists them"
+    );
     Problem::new(StatusCode::NOT_FOUND, detail)
 }
 

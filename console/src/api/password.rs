@@ -4,25 +4,39 @@ use axum::Json;
 use axum::http::StatusCode;
 use axum::response::Response;
 use larder_link::ids::{TenantId, TokenId};
-use larder_link::password::{self, MAX_LEN};
+use larder_link::password::MAX_LEN;
 use larder_link::token::Token;
 use serde_json::Value;
-use tokio::sync::Semaphore;
+use utoipa_axum::routes;
 use zeroize::Zeroizing;
 
 use super::credentials::{self, FIELDS, View};
 use super::fields::{Fields, Parsed, text};
 use super::query::NoQuery;
-use super::{Path, Problem, State, tenants, written};
-use crate::store::{self, Kind, Transaction};
+use super::{Access, Path, Problem, Routes, State, shapes, tenants, written};
+use crate::people::passwords;
+use crate::store::{Kind, Transaction};
 
-pub async fn show(console: State, Path(name): Path<String>) -> Result<Json<View>, Problem> {
+pub fn routes(routes: Routes) -> Routes {
+    routes
+        .add(Access::Read, routes!(show))
+        .add(Access::Manage, routes!(set))
+        .add(Access::Manage, routes!(remove))
+}
+
+/// Describes a tenant's password.
+#[utoipa::path(get, path = "/tenants/{name}/password", operation_id = "password.show",
+    responses((status = 200, body = View)))]
+async fn show(console: State, Path(name): Path<String>) -> Result<Json<View>, Problem> {
     let view = credentials::views(&console, Kind::Password, &name).await?.next();
     view.map(Json).ok_or_else(|| unset(&name))
 }
 
-/// Each password gets a new id, so the connections of the one before it end.
-pub async fn set(
+/// Sets a tenant's password. It gets a new id, so the connections of the one before it end.
+#[utoipa::path(put, path = "/tenants/{name}/password", operation_id = "password.set",
+    request_body = shapes::NewPassword,
+    responses((status = 200, body = View)))]
+async fn set(
     console: State,
     Path(name): Path<String>,
     _: NoQuery,
@@ -30,25 +44,23 @@ pub async fn set(
 ) -> Result<Response, Problem> {
     fields.allow_only(&[&["password"], FIELDS].concat())?;
     let details = credentials::details(Kind::Password, &fields)?;
-    let password = fields.get("password", password_text)?;
-    let password = password.ok_or_else(|| Problem::invalid("password", "it is required"))?;
-    let hash = hash(password).await?;
+    let hash = passwords::hash(fields.require("password", password_text)?).await?;
 
     let mut change = console.store.begin().await?;
     let tenant = tenants::find(&mut change, &name).await?.id;
     delete(&mut change, tenant).await?;
     let id = TokenId::generate();
     change.insert_credential(tenant, id, hash.as_bytes(), &details).await?;
+    credentials::note(id, &details);
     let pending = console.commit(change).await?;
     tracing::info!(tenant = %name, %id, "password set");
-    Ok(written::with_body(StatusCode::OK, View::new(id, details, ()), pending))
+    Ok(written::with_body(StatusCode::OK, View::new(id, details), pending))
 }
 
-pub async fn remove(
-    console: State,
-    Path(name): Path<String>,
-    _: NoQuery,
-) -> Result<Response, Problem> {
+/// Removes a tenant's password.
+#[utoipa::path(delete, path = "/tenants/{name}/password", operation_id = "password.remove",
+    responses((status = 204)))]
+async fn remove(console: State, Path(name): Path<String>, _: NoQuery) -> Result<Response, Problem> {
     let mut change = console.store.begin().await?;
     let tenant = tenants::find(&mut change, &name).await?.id;
     if !delete(&mut change, tenant).await? {
@@ -66,17 +78,6 @@ async fn delete(change: &mut Transaction, tenant: TenantId) -> Result<bool, Prob
     };
     change.delete_credential(id).await?;
     Ok(true)
-}
-
-/// One at a time, and off the thread that serves.
-async fn hash(password: Zeroizing<String>) -> Result<String, store::Error> {
-    static HASHERS: Semaphore = Semaphore::const_new(1);
-    let turn = HASHERS.acquire().await;
-    let hashing = tokio::task::spawn_blocking(move || {
-        let _turn = turn;
-        password::hash(password.as_bytes())
-    });
-    Ok(hashing.await.map_err(std::io::Error::from)?)
 }
 
 fn password_text(value: &Value) -> Parsed<Zeroizing<String>> {

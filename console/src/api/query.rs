@@ -3,9 +3,10 @@
 use axum::extract::FromRequestParts;
 use axum::http::StatusCode;
 use axum::http::request::Parts;
+use serde_json::Value;
 
 use super::Problem;
-use super::fields::Fields;
+use super::fields::{Fields, text};
 
 /// The parameters, each as text.
 pub struct Query(pub Fields);
@@ -18,6 +19,18 @@ impl<S: Send + Sync> FromRequestParts<S> for Query {
             .map_err(|rejection| Problem::new(StatusCode::BAD_REQUEST, rejection.body_text()))?;
         let members = pairs.0.into_iter().map(|(name, text)| (name, text.into()));
         Ok(Self(Fields::new(members.collect())))
+    }
+}
+
+impl Query {
+    /// The value of a route's only parameter, which is `true` or `false`.
+    pub fn only_flag(&self, name: &str) -> Result<bool, Problem> {
+        self.0.allow_only(&[name])?;
+        let flag = |value: &Value| {
+            let flag = text(value)?.to_ascii_lowercase().parse();
+            flag.map_err(|_| "write true or false".to_owned())
+        };
+        Ok(self.0.get(name, flag)?.unwrap_or(false))
     }
 }
 

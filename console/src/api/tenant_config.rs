@@ -4,6 +4,8 @@ use larder_link::policies::{self, Backend};
 use larder_link::state::OverRate;
 use larder_link::units::MIB;
 use serde::Serialize;
+use serde_json::json;
+use utoipa::ToSchema;
 
 use super::Problem;
 use super::fields::{Fields, MAX_NUMBER, boolean, choice, number, seconds, size, text};
@@ -28,19 +30,21 @@ const FIELDS: &[&str] = &[
 const MAX_WEIGHT: u64 = 10_000;
 
 /// A tenant in an answer.
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
+#[schema(as = Tenant)]
 pub struct TenantView {
     pub name: String,
-    enabled: bool,
-    memory_limit: u64,
-    memory_reserved: u64,
+    pub enabled: bool,
+    pub memory_limit: u64,
+    pub memory_reserved: u64,
     disk_limit: Option<u64>,
     ops_per_second: Option<u64>,
     bytes_per_second: Option<u64>,
+    #[schema(value_type = super::shapes::OverRate)]
     over_rate: OverRate,
     max_connections: Option<u32>,
-    weight: u32,
-    backend: String,
+    pub weight: u32,
+    pub backend: String,
     policy: String,
     default_ttl: Option<u64>,
 }
@@ -63,6 +67,14 @@ impl TenantView {
             default_ttl: config.default_ttl,
         }
     }
+}
+
+/// The fields that differ, for the audit log.
+pub fn changes(old: &TenantView, new: &TenantView) -> String {
+    let (old, new) = (json!(old), json!(new));
+    let changed = FIELDS.iter().filter(|field| old[field] != new[field]);
+    let changed = changed.map(|field| format!("{field}: {} → {}", old[field], new[field]));
+    changed.collect::<Vec<_>>().join(", ")
 }
 
 /// Applies `fields` to `old`. The `name` among them is left to the caller.

@@ -6,27 +6,39 @@ use axum::http::header::LOCATION;
 use axum::response::{IntoResponse, Response};
 use larder_link::control::{Curve, TenantStats};
 use serde_json::Value;
+use utoipa_axum::routes;
 
+use super::etag::{self, IfMatch};
 use super::fields::{Fields, Parsed, text};
-use super::paging::Page;
 use super::query::{NoQuery, Query};
 use super::tenant_config::{self, TenantView};
-use super::{PREFIX, Path, Problem, State, reservations, written};
+use super::{
+    Access, PREFIX, Path, Problem, Routes, State, reservations, shapes, tenant_list, written,
+};
+use crate::audit;
 use crate::store::Transaction;
 use crate::tenant::{BadTenantName, Tenant, TenantConfig, TenantName};
 
 /// With the most tokens each, this many still fit in one message to the gateway.
 const MAX_TENANTS: u32 = 10_000;
 
-pub async fn list(console: State, query: Query) -> Result<Response, Problem> {
-    let page = Page::read(query)?;
-    let mut reading = console.store.begin().await?;
-    let tenants = reading.tenants(&page.after, page.fetch()).await?.into_iter();
-    let views = tenants.map(|tenant| TenantView::new(tenant, console.cache_memory));
-    Ok(page.answer("/tenants", views.collect(), |tenant| &tenant.name))
+pub fn routes(routes: Routes) -> Routes {
+    routes
+        .add(Access::Read, routes!(tenant_list::list))
+        .add(Access::Admin, routes!(create))
+        .add(Access::Read, routes!(show))
+        .add(Access::Admin, routes!(update))
+        .add(Access::Admin, routes!(delete))
+        .add(Access::Read, routes!(stats))
+        .add(Access::Read, routes!(curve))
+        .add(Access::Manage, routes!(flush))
 }
 
-pub async fn create(console: State, _: NoQuery, fields: Fields) -> Result<Response, Problem> {
+/// Makes a tenant.
+#[utoipa::path(post, path = "/tenants", operation_id = "tenant.create",
+    request_body = shapes::NewTenant,
+    responses((status = 201, body = TenantView)))]
+async fn create(console: State, _: NoQuery, fields: Fields) -> Result<Response, Problem> {
     let default = TenantConfig::default();
     let mut config = tenant_config::merge(&default, &fields, console.cache_memory)?;
     let name = fields.get("name", tenant_name)?;
@@ -43,28 +55,45 @@ pub async fn create(console: State, _: NoQuery, fields: Fields) -> Result<Respon
     }
     reservations::settle(&mut change, console.cache_memory, &default, &mut config).await?;
     let tenant = change.insert_tenant(&name, config).await?;
+    let plain = TenantView::new(Tenant { config: default, ..tenant.clone() }, console.cache_memory);
+    let view = TenantView::new(tenant, console.cache_memory);
+    audit::about(name.as_str());
+    audit::note(tenant_config::changes(&plain, &view));
     let pending = console.commit(change).await?;
     tracing::info!(tenant = %name, "tenant created");
 
-    let view = TenantView::new(tenant, console.cache_memory);
     let location = [(LOCATION, format!("{PREFIX}/tenants/{name}"))];
-    Ok((location, written::with_body(StatusCode::CREATED, view, pending)).into_response())
+    Ok((location, etag::of(&view), written::with_body(StatusCode::CREATED, view, pending))
+        .into_response())
 }
 
-pub async fn show(console: State, Path(name): Path<String>) -> Result<Json<TenantView>, Problem> {
+/// Shows a tenant.
+#[utoipa::path(get, path = "/tenants/{name}", operation_id = "tenant.show",
+    responses((status = 200, body = TenantView)))]
+async fn show(console: State, Path(name): Path<String>) -> Result<Response, Problem> {
     let tenant = find(&mut console.store.begin().await?, &name).await?;
-    Ok(Json(TenantView::new(tenant, console.cache_memory)))
+    let view = TenantView::new(tenant, console.cache_memory);
+    Ok((etag::of(&view), Json(view)).into_response())
 }
 
-pub async fn update(
+/// Changes the fields that are sent.
+#[utoipa::path(patch, path = "/tenants/{name}", operation_id = "tenant.update",
+    params(IfMatch, ("confirm" = Option<bool>, Query,
+        description = "Allows a change of backend, which empties the tenant.")),
+    request_body = shapes::TenantFields,
+    responses((status = 200, body = TenantView)))]
+async fn update(
     console: State,
     Path(name): Path<String>,
+    if_match: IfMatch,
     query: Query,
     fields: Fields,
 ) -> Result<Response, Problem> {
-    let confirmed = confirmed(query)?;
+    let confirmed = query.only_flag("confirm")?;
     let mut change = console.store.begin().await?;
     let old = find(&mut change, &name).await?;
+    let before = TenantView::new(old.clone(), console.cache_memory);
+    if_match.check(&before)?;
     let mut config = tenant_config::merge(&old.config, &fields, console.cache_memory)?;
     if fields.get("name", text)?.is_some_and(|new| new != name) {
         return Err(Problem::invalid("name", "a tenant cannot be renamed"));
@@ -79,37 +108,52 @@ pub async fn update(
     reservations::settle(&mut change, console.cache_memory, &old.config, &mut config).await?;
     let tenant = Tenant { config, ..old };
     change.update_tenant(&tenant).await?;
+    let view = TenantView::new(tenant, console.cache_memory);
+    audit::note(tenant_config::changes(&before, &view));
     let pending = console.commit(change).await?;
     tracing::info!(tenant = %name, "tenant updated");
-
-    let view = TenantView::new(tenant, console.cache_memory);
-    Ok(written::with_body(StatusCode::OK, view, pending))
+    Ok((etag::of(&view), written::with_body(StatusCode::OK, view, pending)).into_response())
 }
 
-pub async fn delete(
+/// Deletes a tenant, with its items and credentials.
+#[utoipa::path(delete, path = "/tenants/{name}", operation_id = "tenant.delete",
+    params(IfMatch),
+    responses((status = 204)))]
+async fn delete(
     console: State,
     Path(name): Path<String>,
+    if_match: IfMatch,
     _: NoQuery,
 ) -> Result<Response, Problem> {
     let mut change = console.store.begin().await?;
     let tenant = find(&mut change, &name).await?;
+    if_match.check(&TenantView::new(tenant.clone(), console.cache_memory))?;
     change.delete_tenant(tenant.id).await?;
     let pending = console.commit(change).await?;
     tracing::info!(tenant = %name, "tenant deleted");
     Ok(written::without_body(pending))
 }
 
-pub async fn stats(console: State, Path(name): Path<String>) -> Result<Json<TenantStats>, Problem> {
+/// Gives a tenant's gauges and counters.
+#[utoipa::path(get, path = "/tenants/{name}/stats", operation_id = "tenant.stats",
+    responses((status = 200, body = shapes::Stats)))]
+async fn stats(console: State, Path(name): Path<String>) -> Result<Json<TenantStats>, Problem> {
     let tenant = find(&mut console.store.begin().await?, &name).await?;
     Ok(Json(console.peers.stats(tenant.id).await?))
 }
 
-pub async fn curve(console: State, Path(name): Path<String>) -> Result<Json<Curve>, Problem> {
+/// Gives a tenant's estimated miss-ratio curve.
+#[utoipa::path(get, path = "/tenants/{name}/curve", operation_id = "tenant.curve",
+    responses((status = 200, body = shapes::Curve)))]
+async fn curve(console: State, Path(name): Path<String>) -> Result<Json<Curve>, Problem> {
     let tenant = find(&mut console.store.begin().await?, &name).await?;
     Ok(Json(console.peers.curve(tenant.id).await?))
 }
 
-pub async fn flush(
+/// Empties all of a tenant's databases.
+#[utoipa::path(post, path = "/tenants/{name}/flush", operation_id = "tenant.flush",
+    responses((status = 204)))]
+async fn flush(
     console: State,
     Path(name): Path<String>,
     _: NoQuery,
@@ -125,21 +169,14 @@ pub async fn flush(
 
 /// The tenant that a path names.
 pub async fn find(transaction: &mut Transaction, name: &str) -> Result<Tenant, Problem> {
-    transaction.tenant(name).await?.ok_or_else(|| {
-        let detail = format!("there is no tenant with the name {name:?}");
-        Problem::new(StatusCode::NOT_FOUND, detail).about("name")
-    })
+    transaction.tenant(name).await?.ok_or_else(|| missing(name))
+}
+
+pub fn missing(name: &str) -> Problem {
+    let detail = format!("there is no tenant with the name {name:?}");
+    Problem::new(StatusCode::NOT_FOUND, detail).about("name")
 }
 
 fn tenant_name(value: &Value) -> Parsed<TenantName> {
     text(value)?.parse().map_err(|error: BadTenantName| error.to_string())
-}
-
-fn confirmed(Query(query): Query) -> Result<bool, Problem> {
-    query.allow_only(&["confirm"])?;
-    let flag = |value: &Value| {
-        let flag = text(value)?.to_ascii_lowercase().parse();
-        flag.map_err(|_| "write true or false".to_owned())
-    };
-    Ok(query.get("confirm", flag)?.unwrap_or(false))
 }

@@ -9,20 +9,16 @@ use larder_link::password;
 use larder_link::state::Scope;
 use larder_link::stored::{self, PRIVATE, StoredError};
 use larder_link::text::{self, TextError};
-use larder_link::token::{Token, fill_random};
+use larder_link::token::Token;
 use zeroize::Zeroizing;
 
+use crate::people::passwords;
 use crate::store::{self, Desired, Details, Kind, Store, Transaction};
 use crate::tenant::TenantConfig;
 
 pub const ADMIN: &str = "admin";
 pub const FIRST_TENANT: &str = "default";
 const FIRST_TOKEN_LABEL: &str = "first start";
-
-/// 32 letters and digits that are not mistaken for each other, so a random byte picks one fairly.
-const PASSWORD_ALPHABET: &[u8; 32] = b"abcdefghijkmnpqrstuvwxyz23456789";
-/// 120 bits.
-const PASSWORD_LEN: usize = 24;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -84,10 +80,7 @@ async fn admin_token(change: &mut Transaction, folder: &StateFolder) -> Result<(
 }
 
 async fn admin_password(change: &mut Transaction) -> Result<Zeroizing<String>, Error> {
-    let letter = |byte| char::from(PASSWORD_ALPHABET[usize::from(byte) % 32]);
-    let mut random = Zeroizing::new([0; PASSWORD_LEN]);
-    fill_random(&mut *random);
-    let password = Zeroizing::new(String::from_iter(random.map(letter)));
+    let password = passwords::generate();
     let hash = password::hash(password.as_bytes());
     change.set_admin_password(ADMIN, &hash).await?;
     Ok(password)

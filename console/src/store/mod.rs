@@ -1,8 +1,12 @@
 //! The SQLite database. No other process opens it.
 
+mod api_tokens;
+mod audit;
 mod credentials;
 mod desired;
-mod logins;
+mod people;
+mod rights;
+mod sessions;
 mod tenants;
 #[cfg(test)]
 mod tests;
@@ -11,14 +15,19 @@ use std::fs::OpenOptions;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 
+use larder_link::ids::UnixMillis;
 use serde::Serialize;
 use serde::de::{DeserializeOwned, IntoDeserializer};
 use sqlx::migrate::{MigrateError, Migrator};
-use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
-use sqlx::{ConnectOptions, Sqlite, SqlitePool};
+use sqlx::sqlite::{
+    SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteRow, SqliteSynchronous,
+};
+use sqlx::{ConnectOptions, Row, Sqlite, SqlitePool};
 
+pub use audit::{AuditFilter, Recorded};
 pub use credentials::{Details, Kind};
 pub use desired::Desired;
+pub use sessions::SESSION_LIFE;
 
 static MIGRATIONS: Migrator = sqlx::migrate!("../migrations");
 
@@ -83,6 +92,13 @@ impl Store {
     }
 }
 
+impl Transaction {
+    /// Commits what is no part of the desired state. That takes [`Self::commit`].
+    pub async fn save(self) -> Result<(), Error> {
+        Ok(self.0.commit().await?)
+    }
+}
+
 /// SQLite's integers are signed. Every number is bounded well below 2^63 before it gets here.
 fn signed(number: u64) -> i64 {
     i64::try_from(number).unwrap_or(i64::MAX)
@@ -98,6 +114,14 @@ fn to_word(choice: impl Serialize) -> Result<String, sqlx::Error> {
 fn from_word<T: DeserializeOwned>(word: &str) -> Result<T, sqlx::Error> {
     T::deserialize(word.into_deserializer())
         .map_err(|error: serde::de::value::Error| sqlx::Error::Decode(error.into()))
+}
+
+fn from_json<T: DeserializeOwned>(json: &str) -> Result<T, sqlx::Error> {
+    serde_json::from_str(json).map_err(|error| sqlx::Error::Decode(error.into()))
+}
+
+fn time_or_none(row: &SqliteRow, column: &str) -> Result<Option<UnixMillis>, sqlx::Error> {
+    Ok(row.try_get::<Option<u64>, _>(column)?.map(UnixMillis))
 }
 
 fn to_hash(bytes: &[u8]) -> Result<[u8; 32], sqlx::Error> {

@@ -156,6 +156,7 @@ impl Runner<'_> {
     }
 
     #[cold]
+    #[inline(never)]
     fn sample_key(&mut self, spec: &Spec, args: Args) {
         let first = match spec.keys.first {
             0 if spec.counts_keys && args.get(FIRST_KEY - 1) != Some(b"0") => args.get(FIRST_KEY),

@@ -57,6 +57,7 @@ impl KeySampler {
 
     /// Takes the command's first key, if it has one.
     #[cold]
+    #[inline(never)]
     pub fn pick(&mut self, tenant: TenantId, key: Option<Key<'_>>, now: Instant) {
         if let Some(key) = key
             && let Some(mut tray) = self.tray.try_lock()

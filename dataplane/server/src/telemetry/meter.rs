@@ -31,7 +31,8 @@ pub struct Traffic {
 }
 
 impl Traffic {
-    #[inline]
+    /// It stays a function of its own, so that a profile shows its cost.
+    #[inline(never)]
     pub fn count(&self, meters: [&Meter; 2]) {
         let nanos = self.took.as_nanos() as u64;
         let (bucket, micros) = (Latency::bucket(nanos), (nanos * self.commands + 500) / 1000);

@@ -10,9 +10,10 @@ use parking_lot::Mutex;
 use tokio::sync::SetOnce;
 
 use crate::audit;
+use crate::metrics::{History, Metrics};
 use crate::peers::Peers;
 use crate::people::Throttle;
-use crate::setup::Authority;
+use crate::setup::{Authority, CertificateHealth};
 use crate::store::{self, Desired, Store, Transaction};
 
 /// A crash of the gateway forgets the logins of at most this long.
@@ -21,6 +22,7 @@ const COLLECT_USES_EVERY: Duration = Duration::from_secs(10);
 pub struct Console {
     pub store: Store,
     pub peers: Peers,
+    pub metrics: Metrics,
     pub authority: Arc<Authority>,
     pub logins: Throttle,
     /// `cache.memory`: the limit of a tenant that has none of its own.
@@ -39,12 +41,16 @@ impl Console {
         store: Store,
         desired: Desired,
         authority: Arc<Authority>,
+        certificate: Arc<Mutex<CertificateHealth>>,
+        history: History,
         settings: &Settings,
         folder: &StateFolder,
     ) -> Self {
+        let peers = Peers::start(desired, folder);
         Self {
             store,
-            peers: Peers::start(desired, folder),
+            metrics: Metrics::new(history, peers.desired(), certificate, settings.cache.memory),
+            peers,
             authority,
             logins: Throttle::default(),
             cache_memory: settings.cache.memory,

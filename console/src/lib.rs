@@ -12,6 +12,7 @@ mod api;
 mod audit;
 mod console;
 mod https;
+mod metrics;
 mod peers;
 mod people;
 mod setup;
@@ -32,6 +33,7 @@ use tokio::signal::unix::{SignalKind, signal};
 
 pub use address::Address;
 use console::Console;
+use metrics::History;
 use setup::{Keeper, Welcome, certificates, credentials};
 use store::Store;
 pub use tenant::{BadTenantName, TenantName};
@@ -77,20 +79,30 @@ async fn serve(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
     let store = store.map_err(|cause| Error::Database { path, cause })?;
     let keeper = Keeper::start(settings, folder, OffsetDateTime::now_utc())?;
     let (tls, authority) = (keeper.acceptor()?, Arc::clone(&keeper.authority));
+    let certificate = Arc::clone(&keeper.health);
     keeper.keep_watch()?;
     let (desired, secrets) = credentials::prepare(&store, folder).await?;
     Address::of(address).save(folder)?;
 
-    let console = Arc::new(Console::start(store, desired, authority, settings, folder));
+    let history = History::open(&folder.history()).await;
+    let console = Console::start(store, desired, authority, certificate, history, settings, folder);
+    let console = Arc::new(console);
+    let sampling = tokio::spawn(metrics::keep_sampling(Arc::clone(&console)));
     let welcome = Welcome::new(settings, folder, secrets);
     let welcoming = tokio::spawn(welcome.show_when_ready(Arc::clone(&console)));
     let collecting = tokio::spawn(Arc::clone(&console).keep_collecting_uses());
     tracing::info!(%address, "listening");
 
     let router = api::router(Arc::clone(&console));
+    let stop = async {
+        stop.await;
+        // Or the open feeds would use up the whole drain.
+        console.metrics.stop();
+    };
     https::serve(listener, tls, router, stop, settings.shutdown.drain_timeout).await;
     welcoming.abort();
     collecting.abort();
+    let _ = sampling.await;
     console.store.close().await;
     Ok(())
 }

@@ -32,6 +32,17 @@ pub struct TenantConfig {
     pub default_ttl: Option<u64>,
 }
 
+impl TenantConfig {
+    /// The memory that it is promised. `Transaction::memory_set_aside` sums the same.
+    pub fn reservation(&self) -> u64 {
+        self.memory_limit.filter(|_| self.evicts_nothing()).unwrap_or(self.memory_reserved)
+    }
+
+    pub fn evicts_nothing(&self) -> bool {
+        self.policy == "none"
+    }
+}
+
 impl Default for TenantConfig {
     fn default() -> Self {
         let backend = Backend::standard();

@@ -173,6 +173,12 @@ fn a_bad_pair_is_refused_with_its_cause_and_the_old_one_outlives_restarts() {
     operator.install(leaf.clone() + &operator.middle(), key);
     wait_until("a good pair", || operator.is_served(larder.resp_address(), &leaf));
     larder.wait_for_log("tls.certificate expires within 14 days");
+    assert!(larder.api().get("/api/v1/overview").body.contains("expires within 14 days"));
+    let metrics = larder.api().get("/metrics").body;
+    let series = "larder_certificate_expiry_timestamp_seconds ";
+    let end = metrics.lines().find_map(|line| line.strip_prefix(series)?.parse::<u64>().ok());
+    let left = end.unwrap() - std::time::UNIX_EPOCH.elapsed().unwrap().as_secs();
+    assert_eq!(left.div_ceil(86_400), 3);
 }
 
 #[test]

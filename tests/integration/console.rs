@@ -4,6 +4,7 @@
 
 mod delivery;
 mod https;
+mod monitoring;
 mod setup;
 mod stand_in;
 mod tenants;

@@ -10,6 +10,7 @@ mod fields;
 mod guard;
 mod health;
 mod issue;
+mod monitoring;
 mod openapi;
 mod paging;
 mod password;
@@ -55,6 +56,7 @@ fn routes(console: &Arc<Console>) -> Routes {
         .with(tenants::routes)
         .with(credentials::routes)
         .with(issue::routes)
+        .with(monitoring::routes)
         .with(password::routes)
         .with(session::routes)
         .with(people::routes)

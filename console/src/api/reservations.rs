@@ -18,28 +18,19 @@ pub async fn settle(
     old: &TenantConfig,
     new: &mut TenantConfig,
 ) -> Result<(), Problem> {
-    let others = change.memory_set_aside().await?.saturating_sub(set_aside(old));
+    let others = change.memory_set_aside().await?.saturating_sub(old.reservation());
     let free = cache_memory.saturating_sub(others);
-    if evicts_nothing(new) && new.memory_limit.is_none() {
+    if new.evicts_nothing() && new.memory_limit.is_none() {
         new.memory_limit = Some((free / 2 / MIB * MIB).max(new.memory_reserved).max(MIB));
     }
-    if set_aside(new) <= set_aside(old).max(free) {
+    if new.reservation() <= old.reservation().max(free) {
         return Ok(());
     }
-    let (field, why) = match evicts_nothing(new) {
+    let (field, why) = match new.evicts_nothing() {
         true => ("memory_limit", "the policy none reserves the whole limit, and "),
         false => ("memory_reserved", ""),
     };
     let detail =
         format!("{field}: {why}the other tenants' reservations leave {free} bytes of cache.memory");
     Err(Problem::new(StatusCode::CONFLICT, detail).about(field))
-}
-
-/// [`Transaction::memory_set_aside`] sums the same.
-fn set_aside(config: &TenantConfig) -> u64 {
-    config.memory_limit.filter(|_| evicts_nothing(config)).unwrap_or(config.memory_reserved)
-}
-
-fn evicts_nothing(config: &TenantConfig) -> bool {
-    config.policy == "none"
 }

@@ -13,11 +13,13 @@ use larder_link::control::{
 };
 use larder_link::folder::{Socket, StateFolder};
 use larder_link::ids::{Revision, TenantId, TokenId, UnixMillis};
+use larder_link::insight::{Answer, Question};
+use larder_link::metrics::{GatewaySample, Mark, Sample};
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::timeout;
 
 use driver::{Call, Driver, Progress};
-use role::{Dataplane, Gateway, Role, failure};
+use role::{ANOTHER_QUESTION, Dataplane, Gateway, Role, failure};
 
 use crate::store::Desired;
 
@@ -69,6 +71,11 @@ impl Peers {
         });
     }
 
+    /// Follows the newest state.
+    pub fn desired(&self) -> watch::Receiver<Arc<Desired>> {
+        self.desired.subscribe()
+    }
+
     /// Waits for both to apply `revision`, and names those that have not.
     pub async fn pending(&self, revision: Revision) -> Vec<&'static str> {
         let (dataplane, gateway) =
@@ -94,6 +101,28 @@ impl Peers {
     pub async fn curve(&self, tenant: TenantId) -> Result<Curve, Error> {
         match self.dataplane.ask(DataplaneRequest::Curve(tenant)).await? {
             DataplaneReply::Curve(curve) => Ok(curve),
+            other => Err(Error::Reported(Dataplane::NAME, failure(other))),
+        }
+    }
+
+    /// It leaves out the tenants that have not changed `since`.
+    pub async fn sample(&self, since: Option<Mark>) -> Result<Sample, Error> {
+        match self.dataplane.ask(DataplaneRequest::Sample(since)).await? {
+            DataplaneReply::Sample(sample) => Ok(*sample),
+            other => Err(Error::Reported(Dataplane::NAME, failure(other))),
+        }
+    }
+
+    pub async fn gateway_sample(&self) -> Result<GatewaySample, Error> {
+        match self.gateway.ask(GatewayRequest::Sample).await? {
+            GatewayReply::Sample(sample) => Ok(sample),
+            _ => Err(Error::Reported(Gateway::NAME, ANOTHER_QUESTION.into())),
+        }
+    }
+
+    pub async fn insight(&self, tenant: TenantId, question: Question) -> Result<Answer, Error> {
+        match self.dataplane.ask(DataplaneRequest::Insight(tenant, question)).await? {
+            DataplaneReply::Insight(answer) => Ok(answer),
             other => Err(Error::Reported(Dataplane::NAME, failure(other))),
         }
     }

@@ -8,7 +8,7 @@ use serde::de::DeserializeOwned;
 
 use crate::store::Desired;
 
-const ANOTHER_QUESTION: &str = "it answered another question";
+pub const ANOTHER_QUESTION: &str = "it answered another question";
 
 pub trait Role: 'static {
     const NAME: &str;

@@ -34,6 +34,7 @@ const WARN_WITHIN: Duration = Duration::days(14);
 
 pub struct Keeper {
     pub authority: Arc<Authority>,
+    pub health: Arc<Mutex<CertificateHealth>>,
     folder: StateFolder,
     listen: Listen,
     /// The operator's certificate and key.
@@ -41,8 +42,15 @@ pub struct Keeper {
     served: Arc<Served>,
     /// A hash of the files as they were last judged, and when that was.
     judged: Option<(Vec<u8>, OffsetDateTime)>,
+}
+
+/// How things stand with the certificate that the cache's clients see.
+#[derive(Default)]
+pub struct CertificateHealth {
+    /// When the operator's own ends, in Unix seconds. A built-in one is renewed in time.
+    pub expires: Option<u64>,
     /// What was last logged, so that a lasting fault is one line.
-    complaint: Option<String>,
+    pub complaint: Option<String>,
 }
 
 impl Keeper {
@@ -56,14 +64,14 @@ impl Keeper {
         let own_files = tls.certificate.as_ref().map(|certificate| {
             [certificate, tls.key.as_ref().unwrap_or(certificate)].map(PathBuf::clone)
         });
-        let mut keeper = Self {
+        let keeper = Self {
             authority: Arc::new(load_authority(folder)?),
             folder: folder.clone(),
             listen: settings.listen.clone(),
             own_files,
             served: Arc::default(),
             judged: None,
-            complaint: None,
+            health: Arc::default(),
         };
         let complaint = keeper.refresh(now)?;
         keeper.complain(complaint);
@@ -130,15 +138,16 @@ impl Keeper {
                 (None, error) => return Err(error),
             },
         };
+        self.health.lock().expires = pair.end();
         *self.served.own.lock() = Some(Arc::new(pair.identity));
         Ok(complaint)
     }
 
-    fn complain(&mut self, complaint: Option<String>) {
-        if let Some(new) = complaint.as_ref().filter(|_| complaint != self.complaint) {
+    fn complain(&self, complaint: Option<String>) {
+        let before = std::mem::replace(&mut self.health.lock().complaint, complaint.clone());
+        if let Some(new) = complaint.as_ref().filter(|_| complaint != before) {
             tracing::warn!("{new}");
         }
-        self.complaint = complaint;
     }
 
     fn hash_files(&self) -> Vec<u8> {

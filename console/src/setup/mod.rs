@@ -12,5 +12,5 @@ mod own_pair;
 mod welcome;
 
 pub use authority::Authority;
-pub use keeper::Keeper;
+pub use keeper::{CertificateHealth, Keeper};
 pub use welcome::Welcome;

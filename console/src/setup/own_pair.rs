@@ -77,6 +77,18 @@ impl OwnPair {
         }
     }
 
+    /// When the certificate ends, in Unix seconds. The verifier tells only of one that has ended.
+    pub fn end(&self) -> Option<u64> {
+        let last_day = time::Date::MAX.midnight().assume_utc();
+        match verify(&self.identity.cert[0], &RootCertStore::empty(), last_day).err()? {
+            rustls::Error::InvalidCertificate(CertificateError::ExpiredContext {
+                not_after,
+                ..
+            }) => Some(not_after.as_secs()),
+            _ => None,
+        }
+    }
+
     fn parse(certificates: &str, key: &str) -> Result<Self, Error> {
         let chain = CertificateDer::pem_slice_iter(certificates.as_bytes());
         let mut chain = chain.collect::<Result<Vec<_>, _>>().map_err(|_| Error::Damaged)?;

@@ -1,6 +1,8 @@
 //! The desired state: what the database says that the other two processes should enforce.
 
-use larder_link::ids::Revision;
+use std::collections::HashSet;
+
+use larder_link::ids::{Revision, TenantId, UnixMillis};
 use larder_link::state::{DataplaneState, DataplaneTenant, GatewayState, GatewayTenant};
 
 use super::credentials::Keyring;
@@ -10,6 +12,7 @@ use crate::tenant::Tenant;
 /// Every tenant with its credentials, at one revision.
 pub struct Desired {
     pub revision: Revision,
+    /// In the order of their names.
     tenants: Vec<(Tenant, GatewayTenant)>,
 }
 
@@ -34,6 +37,30 @@ impl Transaction {
 }
 
 impl Desired {
+    /// In the order of their names.
+    pub fn tenants(&self) -> impl ExactSizeIterator<Item = &Tenant> {
+        self.tenants.iter().map(|(tenant, _)| tenant)
+    }
+
+    pub fn ids(&self) -> HashSet<TenantId> {
+        self.tenants().map(|tenant| tenant.id).collect()
+    }
+
+    pub fn tenant(&self, name: &str) -> Option<&Tenant> {
+        self.find(name).map(|(tenant, _)| tenant)
+    }
+
+    /// When the last of a tenant's client certificates ends.
+    pub fn certificates_end(&self, name: &str) -> Option<UnixMillis> {
+        let ends = self.find(name)?.1.certificates.iter().map(|record| record.expires);
+        ends.max_by_key(|end| end.map_or(u64::MAX, |end| end.0))?
+    }
+
+    fn find(&self, name: &str) -> Option<&(Tenant, GatewayTenant)> {
+        let place = self.tenants.binary_search_by(|(tenant, _)| tenant.name.as_str().cmp(name));
+        self.tenants.get(place.ok()?)
+    }
+
     pub fn for_gateway(&self) -> GatewayState {
         let tenants = self.tenants.iter().map(|(_, credentials)| credentials.clone());
         GatewayState { revision: self.revision, tenants: tenants.collect() }

@@ -56,29 +56,9 @@ pub struct Transaction(sqlx::Transaction<'static, Sqlite>);
 impl Store {
     /// Opens or creates the database, and brings its schema up to date.
     pub async fn open(path: &Path) -> Result<Self, Error> {
-        // Made here for its mode, which SQLite copies to the files that it keeps beside it.
-        let mut private = OpenOptions::new();
-        private.create(true).append(true).mode(0o600).open(path)?;
-
-        let options = SqliteConnectOptions::new()
-            .filename(path)
-            .journal_mode(SqliteJournalMode::Wal)
-            // A revocation that was acknowledged must outlive a power cut.
-            .synchronous(SqliteSynchronous::Full)
-            .foreign_keys(true)
-            .disable_statement_logging();
-        // Each connection costs a thread, and with one no transaction ever meets another's lock.
-        let pool = SqlitePoolOptions::new()
-            .max_connections(1)
-            .idle_timeout(None)
-            .max_lifetime(None)
-            .connect_with(options)
-            .await?;
-        match MIGRATIONS.run(&pool).await {
-            Ok(()) => Ok(Self { pool }),
-            Err(MigrateError::VersionMissing(version)) => Err(Error::Newer(version)),
-            Err(other) => Err(Error::Migration(other)),
-        }
+        // A revocation that was acknowledged must outlive a power cut.
+        let durable = |options: SqliteConnectOptions| options.synchronous(SqliteSynchronous::Full);
+        Ok(Self { pool: connect(path, &MIGRATIONS, durable).await? })
     }
 
     /// Waits for the transaction before it to end, for at most the pool's 30 seconds.
@@ -99,8 +79,37 @@ impl Transaction {
     }
 }
 
+/// Opens or creates a private database file, and applies `migrations` to it.
+pub async fn connect(
+    path: &Path,
+    migrations: &Migrator,
+    tune: impl FnOnce(SqliteConnectOptions) -> SqliteConnectOptions,
+) -> Result<SqlitePool, Error> {
+    // Made here for its mode, which SQLite copies to the files that it keeps beside it.
+    let mut private = OpenOptions::new();
+    private.create(true).append(true).mode(0o600).open(path)?;
+
+    let options = SqliteConnectOptions::new()
+        .filename(path)
+        .journal_mode(SqliteJournalMode::Wal)
+        .foreign_keys(true)
+        .disable_statement_logging();
+    // Each connection costs a thread, and with one no transaction ever meets another's lock.
+    let pool = SqlitePoolOptions::new()
+        .max_connections(1)
+        .idle_timeout(None)
+        .max_lifetime(None)
+        .connect_with(tune(options))
+        .await?;
+    match migrations.run(&pool).await {
+        Ok(()) => Ok(pool),
+        Err(MigrateError::VersionMissing(version)) => Err(Error::Newer(version)),
+        Err(other) => Err(Error::Migration(other)),
+    }
+}
+
 /// SQLite's integers are signed. Every number is bounded well below 2^63 before it gets here.
-fn signed(number: u64) -> i64 {
+pub fn signed(number: u64) -> i64 {
     i64::try_from(number).unwrap_or(i64::MAX)
 }
 

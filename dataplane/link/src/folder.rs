@@ -105,6 +105,11 @@ impl StateFolder {
         self.home(Role::Console).join("larder.db")
     }
 
+    /// The past figures, apart from the database so that losing them costs nothing else.
+    pub fn history(&self) -> PathBuf {
+        self.home(Role::Console).join("history.db")
+    }
+
     /// The gateway's certificate chain and key: one file, so that they change together.
     pub fn gateway_pem(&self) -> PathBuf {
         self.home(Role::Gateway).join("server.pem")

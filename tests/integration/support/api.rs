@@ -1,6 +1,7 @@
 //! A client for the console's HTTPS port.
 
 use std::fs;
+use std::io::{BufRead, BufReader};
 
 use serde_json::Value;
 use ureq::Agent;
@@ -68,6 +69,16 @@ impl Api {
 
     pub fn is_ready(&self) -> bool {
         self.send("GET", "/ready", b"").is_ok_and(|response| response.status == 200)
+    }
+
+    /// The data of each server-sent event, until the server ends the stream.
+    pub fn events(&self, path: &str) -> impl Iterator<Item = Value> + use<> {
+        let bearer = format!("Bearer {}", self.token.as_ref().unwrap());
+        let request = self.agent.get(format!("{}{path}", self.origin));
+        let response = request.header("Authorization", bearer).call().unwrap();
+        assert_eq!(response.headers()["content-type"], "text/event-stream", "{response:?}");
+        let lines = BufReader::new(response.into_body().into_reader()).lines().map(Result::unwrap);
+        lines.filter_map(|line| Some(serde_json::from_str(line.strip_prefix("data:")?).unwrap()))
     }
 
     /// Sends any bytes, labelled as JSON.

@@ -20,9 +20,11 @@ const START_UP: Duration = Duration::from_secs(15);
 /// The exit code of a process that has reported an error. A panic gives another.
 const REPORTED_ERROR: i32 = 1;
 
-/// How long after SIGTERM a child is killed: its drain, and some time to exit.
-pub fn stop_deadline(settings: &Settings) -> Duration {
-    settings.shutdown.drain_timeout + Duration::from_secs(3)
+/// How long after SIGTERM a child is killed: its drain, its snapshots, and some time to exit.
+pub fn stop_deadline(role: Role, settings: &Settings) -> Duration {
+    let saves = role == Role::Dataplane && settings.snapshot.on_exit;
+    let saving = if saves { settings.snapshot.exit_timeout } else { Duration::ZERO };
+    settings.shutdown.drain_timeout + saving + Duration::from_secs(3)
 }
 
 pub struct Supervised<'a> {
@@ -83,7 +85,7 @@ impl<'a> Supervised<'a> {
             return true;
         };
         let _ = kill(Pid::from_raw(pid.cast_signed()), Signal::SIGTERM);
-        let deadline = stop_deadline(self.settings);
+        let deadline = stop_deadline(self.role, self.settings);
         if timeout(deadline, process.wait()).await.is_ok() {
             tracing::debug!("the {} has stopped", self.role);
             return true;

@@ -27,7 +27,7 @@ pub fn run(options: &ServerOptions) -> Result<ExitCode, SupervisorError> {
     let _lock = role::lock(&folder, Role::Supervisor, LOCK_PATIENCE)?;
     // The children of a supervisor that was killed may still be draining.
     for role in CHILDREN {
-        drop(role::lock(&folder, role, stop_deadline(&settings))?);
+        drop(role::lock(&folder, role, stop_deadline(role, &settings))?);
     }
     ports::check(&settings, &CHILDREN)?;
     warn_of_ignored(&settings);

@@ -33,6 +33,7 @@ mod restarts;
 mod scripts;
 mod settings_docs;
 mod shutdown;
+mod snapshots;
 mod startup;
 mod tls;
 mod transactions;

@@ -22,14 +22,14 @@ pub fn run(options: &Rounds) -> Outcome {
     let caches = builders.into_iter().map(Builder::build).collect::<Result<Vec<_>, _>>()?;
 
     let overhead = |cache: &Cache| {
-        cache.load(0..KEYS);
+        cache.preload(0..KEYS);
         cache.stats().memory_bytes as f64 / KEYS as f64 - (KEY_BYTES + VALUE.len()) as f64
     };
     let mut rows = Vec::from_iter(caches.iter().map(|cache| vec![overhead(cache)]));
     let mut keys = Keys::new(4 * KEYS);
     for case in [Case::Read, Case::Overwrite, Case::Insert] {
         if case == Case::Insert {
-            caches.iter().for_each(|cache| cache.load(KEYS..4 * KEYS));
+            caches.iter().for_each(|cache| cache.preload(KEYS..4 * KEYS));
         }
         let mut nanos = vec![Vec::new(); caches.len()];
         for _ in 0..options.rounds.get() {

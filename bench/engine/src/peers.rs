@@ -29,7 +29,7 @@ pub trait Subject: Sync {
 
     fn write(&self, key: &Key);
 
-    fn load(&self, numbers: std::ops::Range<u64>) {
+    fn preload(&self, numbers: std::ops::Range<u64>) {
         numbers.for_each(|number| self.write(&key(number)));
     }
 
@@ -92,7 +92,7 @@ pub fn run(options: &Rounds) -> Outcome {
         ("quick_cache", &Quick::new(CAPACITY as usize)),
         ("quick_cache, arrays", &QuickArrays::new(CAPACITY as usize)),
     ];
-    subjects.iter().for_each(|(_, subject)| subject.load(0..KEYS));
+    subjects.iter().for_each(|(_, subject)| subject.preload(0..KEYS));
     let mut keys = Keys::new(2 * KEYS);
     table::heading("millions a second: one thread, two (scaling)", subjects.map(|it| it.0));
     for (name, case) in [
@@ -102,7 +102,7 @@ pub fn run(options: &Rounds) -> Outcome {
         ("inserts that evict", Case::Insert),
     ] {
         if case == Case::Insert {
-            subjects.iter().for_each(|(_, subject)| subject.load(KEYS..2 * KEYS));
+            subjects.iter().for_each(|(_, subject)| subject.preload(KEYS..2 * KEYS));
         }
         let mut rates = subjects.map(|_| Vec::new());
         for _ in 0..options.rounds.get() {

@@ -34,16 +34,18 @@ mod memory;
 #[cfg(all(test, feature = "model-check"))]
 mod model_check;
 mod policy;
+mod snapshot;
 mod store;
 mod sync;
 mod tenant;
 mod value;
 mod watch;
 
-pub use cache::{Builder, Cache, Error, Handle, SetOptions};
+pub use cache::{Builder, Cache, Error, Handle, SetOptions, SnapshotOptions};
 pub use clock::{Clock, ManualClock};
 pub use config::{Backend, HugePages, Policy, UnknownName};
 pub use counters::Stats;
+pub use snapshot::{SnapshotError, SnapshotReport};
 pub use tenant::Reason;
 
 /// For Larder's own crates. It may change in any release.
@@ -61,4 +63,8 @@ pub mod internal {
     pub use crate::tenant::Tenant;
     pub use crate::value::{Blob, BlobBuilder, INLINE_LIMIT, Meta, Object, Value};
     pub use crate::watch::Watch;
+
+    pub mod snapshot {
+        pub use crate::snapshot::*;
+    }
 }

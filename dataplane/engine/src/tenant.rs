@@ -40,6 +40,7 @@ pub(crate) struct State {
     share: AtomicU64,
     weight: AtomicU32,
     removed: AtomicBool,
+    is_intact: AtomicBool,
     /// Segments opened so far, which is the clock by which an open one grows old.
     pub(crate) opened: CachePadded<AtomicU64>,
     last_cas: CachePadded<AtomicU64>,
@@ -102,6 +103,7 @@ impl Tenant {
             share: 0.into(),
             weight: config.weight.into(),
             removed: false.into(),
+            is_intact: false.into(),
             opened: CachePadded::default(),
             // Values from an earlier run, which a client may still hold, are lower.
             last_cas: CachePadded::new((core.now() << 16).into()),
@@ -155,6 +157,31 @@ impl Tenant {
         self.0.last_cas.fetch_add(1, Ordering::Relaxed) + 1
     }
 
+    pub(crate) fn last_cas(&self) -> u64 {
+        self.0.last_cas.load(Ordering::Relaxed)
+    }
+
+    /// Makes [`Self::next_cas`] stay above a value from a snapshot, whose top two bits are marks.
+    /// One that counting never reaches is ignored, so that no file can use the numbers up.
+    #[inline]
+    pub(crate) fn pass_cas(&self, word: u64) {
+        let cas = word << 2 >> 2;
+        if cas > self.last_cas() && cas < 1 << 61 {
+            self.0.last_cas.fetch_max(cas, Ordering::Relaxed);
+        }
+    }
+
+    /// Whether no item has been replaced, changed, removed or evicted since [`Self::mark_intact`].
+    /// New keys and expiry do not count: neither makes a snapshot's values wrong.
+    pub fn is_intact(&self) -> bool {
+        self.0.is_intact.load(Ordering::SeqCst)
+    }
+
+    /// Gives the mark as it was. A change that does not undo it is seen by the reads that follow.
+    pub fn mark_intact(&self) -> bool {
+        self.0.is_intact.swap(true, Ordering::SeqCst)
+    }
+
     pub(crate) fn mark_removed(&self) {
         self.0.removed.store(true, Ordering::Relaxed);
         self.0.account.guarantee(0);
@@ -201,6 +228,14 @@ impl State {
     #[inline]
     pub(crate) fn policy(&self) -> Policy {
         Policy::ALL[usize::from(self.policy.load(Ordering::Relaxed))]
+    }
+
+    /// Undoes [`Tenant::mark_intact`], after the change. Only the first call writes.
+    #[inline]
+    pub(crate) fn outdate(&self) {
+        if self.is_intact.load(Ordering::SeqCst) {
+            self.is_intact.store(false, Ordering::SeqCst);
+        }
     }
 
     pub(crate) fn evicts(&self) -> bool {

@@ -147,6 +147,11 @@ impl Name {
         Self(STARTUP.to_owned())
     }
 
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self, BadName> {
+        let short = bytes.get(..=MAX_NAME).unwrap_or(bytes);
+        str::from_utf8(short).map_err(|_| BadName)?.parse()
+    }
+
     pub fn is_startup(&self) -> bool {
         self.0 == STARTUP
     }

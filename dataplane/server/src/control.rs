@@ -47,7 +47,7 @@ impl Control {
     /// Puts the last state in force, so that clients are served without the console.
     pub fn restore(shared: Arc<Shared>, state_file: PathBuf) -> Result<Self, ControlError> {
         match stored::load(&state_file) {
-            Ok(Some(state)) => shared.directory.apply(&state)?,
+            Ok(Some(state)) => put_in_force(&shared, &state)?,
             Ok(None) => {}
             // It is only a copy, which the console will replace.
             Err(error @ StoredError::Damaged { .. }) => {
@@ -105,8 +105,7 @@ impl Control {
     /// The state is in force before it is on disk: a full disk must not hold up a revocation.
     fn apply(&self, state: &DataplaneState) -> Result<(), ControlError> {
         let state_file = self.state_file.lock();
-        self.shared.directory.apply(state)?;
-        self.shared.announce(News::Review);
+        put_in_force(&self.shared, state)?;
         Ok(stored::save(&state_file, state)?)
     }
 
@@ -114,6 +113,8 @@ impl Control {
         let revision = self.shared.directory.revision();
         let not_ready = if self.shared.is_draining() {
             Some("it is shutting down")
+        } else if self.shared.directory.tenants().iter().any(|it| it.snapshots.is_warming_up()) {
+            Some("it is loading snapshots")
         } else {
             revision.is_none().then_some("it has no state yet")
         };
@@ -129,4 +130,17 @@ impl Control {
         let flushed = flush::blocking(&mut self.local.lock(), tenant, Db::all(), GATE_PATIENCE);
         if flushed { Ok(()) } else { Err(ControlError::Busy) }
     }
+}
+
+/// A new tenant's snapshot is loaded before its clients come, and a deleted one's files go.
+fn put_in_force(shared: &Shared, state: &DataplaneState) -> Result<(), UnknownChoice> {
+    let (snapshots, mut loads) = (shared.server.snapshots.as_ref(), Vec::new());
+    let welcome = |tenant: &_| loads.extend(snapshots.and_then(|it| it.welcome(tenant)));
+    let deleted = shared.directory.apply(state, welcome)?;
+    shared.announce(News::Review);
+    if let Some(snapshots) = snapshots {
+        deleted.iter().for_each(|tenant| snapshots.forget(tenant));
+        snapshots.warm_up_all(loads);
+    }
+    Ok(())
 }

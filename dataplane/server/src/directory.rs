@@ -80,8 +80,13 @@ impl Directory {
         self.book.write().tenants.insert(tenant.id, tenant);
     }
 
-    /// Puts all of `state` in force, or none of it.
-    pub fn apply(&self, state: &DataplaneState) -> Result<(), UnknownChoice> {
+    /// Puts all of `state` in force, or none of it, and gives the tenants that it deleted.
+    /// `welcome` sees each new one before any client can.
+    pub fn apply(
+        &self,
+        state: &DataplaneState,
+        mut welcome: impl FnMut(&Arc<Tenant>),
+    ) -> Result<Vec<Arc<Tenant>>, UnknownChoice> {
         let configs = state.tenants.iter().map(|desired| self.config(desired));
         let configs = configs.collect::<Result<Vec<_>, _>>()?;
         let wanted: HashMap<_, _> = (state.tenants.iter().zip(configs))
@@ -90,7 +95,9 @@ impl Directory {
 
         let mut book = self.book.write();
         // Deletions come first, since they free reservations that the others may need.
-        for (_, tenant) in book.tenants.extract_if(|id, _| !wanted.contains_key(id)) {
+        let deleted = book.tenants.extract_if(|id, _| !wanted.contains_key(id));
+        let deleted: Vec<_> = deleted.map(|(_, tenant)| tenant).collect();
+        for tenant in &deleted {
             tenant.delete();
             self.engine.remove_tenant(&tenant.cache);
         }
@@ -105,12 +112,12 @@ impl Directory {
                 }
                 None => {
                     let tenant = Tenant::new(desired, self.engine.add_tenant(config), self.workers);
-                    book.tenants.insert(id, Arc::new(tenant));
+                    welcome(book.tenants.entry(id).or_insert(Arc::new(tenant)));
                 }
             }
         }
         book.revision = Some(state.revision);
-        Ok(())
+        Ok(deleted)
     }
 
     fn config(&self, desired: &DataplaneTenant) -> Result<TenantConfig, UnknownChoice> {

@@ -55,6 +55,10 @@ impl DelayedFlushes {
         };
     }
 
+    pub fn get(&self, tenant: TenantId) -> Option<u64> {
+        self.0.lock().get(&tenant).copied()
+    }
+
     /// One that cannot be done now stays for the next call.
     pub fn run_due(&self, directory: &Directory) {
         let (now, began) = (directory.engine.now(), Instant::now());

@@ -34,6 +34,7 @@ mod runs;
 mod scrap;
 mod session;
 mod shared;
+mod snapshots;
 mod staging;
 mod telemetry;
 mod tenant;

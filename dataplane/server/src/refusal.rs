@@ -15,6 +15,8 @@ pub enum Refusal {
     Deleted,
     #[error("LOADING the dataplane has not yet heard of this login from the console; try again")]
     Behind,
+    #[error("LOADING the tenant's snapshot is being loaded into memory; try again")]
+    Loading,
     #[error("ERR the server is shutting down")]
     Draining,
     #[error("ERR max number of clients reached: the server is at limits.max_connections")]
@@ -28,7 +30,9 @@ impl Refusal {
     pub fn at_login(self) -> String {
         match self {
             Self::Revoked | Self::Expired | Self::Disabled | Self::Deleted => WRONGPASS.to_owned(),
-            Self::Behind | Self::Draining | Self::Full | Self::TenantFull => self.to_string(),
+            Self::Behind | Self::Loading | Self::Draining | Self::Full | Self::TenantFull => {
+                self.to_string()
+            }
         }
     }
 }

@@ -7,6 +7,7 @@ use std::{io, thread};
 
 use larder_engine::internal::{self as engine, Engine, EngineConfig};
 use larder_link::folder::{Socket, StateFolder};
+use larder_link::ids::UnixMillis;
 use larder_link::settings::{HugePages, Settings};
 use nix::sys::resource::{Resource, getrlimit};
 use nix::sys::signal::Signal;
@@ -18,6 +19,7 @@ use crate::mailbox::Mailbox;
 use crate::runs::Run;
 use crate::session::Server;
 use crate::shared::Shared;
+use crate::snapshots::{Link, Snapshots};
 use crate::worker::{Crew, CrewError};
 use crate::{handoff, resident, threads};
 
@@ -53,7 +55,8 @@ pub enum Error {
 /// Call it before the process has other threads, which would not block those signals.
 pub fn run(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
     let signals = Signal::SIGTERM | Signal::SIGINT;
-    signals.thread_block().map_err(io::Error::from)?;
+    // With SIGXFSZ blocked, a write past the limit on a file's size fails like one to a full disk.
+    (signals | Signal::SIGXFSZ).thread_block().map_err(io::Error::from)?;
     threads::abort_on_panic();
     larder_engine::internal::steady_system_heap();
 
@@ -62,8 +65,11 @@ pub fn run(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
     (settings.dataplane.workers, settings.dataplane.numa_node) = (cpus.len(), numa_node);
     let pins: Vec<_> = cpus.iter().copied().map(Some).collect();
     let crew = Crew::assemble(&settings, &pins)?;
-    let shared = Arc::new(share(&settings, crew.driver(), crew.mailboxes())?);
+    let mut shared = share(&settings, crew.driver(), crew.mailboxes())?;
     let run = Run::begin(folder.dataplane_runs());
+    let snapshots = Snapshots::open(folder.snapshots(), &shared, &run)?;
+    shared.server.snapshots = Some(Arc::clone(&snapshots));
+    let shared = Arc::new(shared);
     let control = Control::restore(Arc::clone(&shared), folder.dataplane_state())?;
     crew.start(&shared);
 
@@ -82,6 +88,7 @@ pub fn run(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
     })?;
     let (listener, served) = (listen(folder.dataplane_handoff())?, Arc::clone(&shared));
     threads::serve_link("handoff", listener, move |peer| handoff::serve(&served, peer))?;
+    serve_snapshots(&snapshots, &shared, folder)?;
     let listener = listen(folder.dataplane_control())?;
     threads::serve_link("control", listener, move |peer| control.serve(peer))?;
     tracing::info!(workers = cpus.len(), ?cpus, "serving");
@@ -90,7 +97,25 @@ pub fn run(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
     tracing::info!(%signal, "draining");
     shared.drain();
     crew.join();
-    run.end_cleanly();
+    if snapshots.stop(&shared.directory) {
+        run.end_cleanly();
+    }
+    Ok(())
+}
+
+/// Answers the console about snapshots, and saves on the interval.
+fn serve_snapshots(
+    snapshots: &Arc<Snapshots>,
+    shared: &Arc<Shared>,
+    folder: &StateFolder,
+) -> Result<(), Error> {
+    let link = Link::new(Arc::clone(shared), Arc::clone(snapshots));
+    let listener = listen(folder.dataplane_snapshots())?;
+    threads::serve_link("snapshots", listener, move |peer| link.serve(peer))?;
+    if let Some(interval) = shared.server.settings.snapshot.interval {
+        let (snapshots, shared) = (Arc::clone(snapshots), Arc::clone(shared));
+        threads::spawn("snapshot", move || snapshots.save_every(interval, &shared.directory))?;
+    }
     Ok(())
 }
 
@@ -117,7 +142,9 @@ pub(crate) fn share_engine(
         run_id: (rand::random::<[u8; 20]>().map(|byte| format!("{byte:02x}"))).concat(),
         driver,
         started: Instant::now(),
+        began: UnixMillis::now(),
         delayed_flushes: Default::default(),
+        snapshots: None,
     };
     let (open_files, _) = getrlimit(Resource::RLIMIT_NOFILE)?;
     let room = usize::try_from(open_files)

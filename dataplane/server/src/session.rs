@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 
 use larder_engine::internal::Local;
 use larder_link::handoff::{Grant, Secret};
+use larder_link::ids::UnixMillis;
 use larder_link::settings::Settings;
 use larder_protocol::resp::login::Credentials;
 
@@ -16,6 +17,7 @@ use crate::budget::Budget;
 use crate::clients::Client;
 use crate::flush::DelayedFlushes;
 use crate::output::Output;
+use crate::snapshots::Snapshots;
 use crate::telemetry::KeySampler;
 use crate::tenant::Tenant;
 
@@ -67,7 +69,7 @@ pub trait Session {
 pub struct Turn<'a> {
     /// This thread's handle on the engine.
     pub local: &'a mut Local,
-    pub tenant: &'a Tenant,
+    pub tenant: &'a Arc<Tenant>,
     /// The login in force, with its scope.
     pub grant: &'a Grant,
     /// This connection, as its tenant sees it.
@@ -107,6 +109,8 @@ pub enum Stop {
     /// The command at the start of the unconsumed input logs in. Ask the gateway, and call again
     /// with [`Turn::login`].
     Login(Box<Login>),
+    /// Another thread is at work for the command. Call again after its [`Client::wake`], or sooner.
+    Await,
     /// Send the output and close the connection. After a fault, this names it for the log.
     Close(Option<String>),
 }
@@ -134,7 +138,11 @@ pub struct Server {
     /// The name of the I/O driver in use.
     pub driver: &'static str,
     pub started: Instant,
-    pub delayed_flushes: DelayedFlushes,
+    /// The same moment, by the calendar.
+    pub began: UnixMillis,
+    pub delayed_flushes: Arc<DelayedFlushes>,
+    /// `None` around another program's cache.
+    pub snapshots: Option<Arc<Snapshots>>,
 }
 
 impl Server {

@@ -20,6 +20,7 @@ use crate::monitor::Monitor;
 use crate::rates::Rates;
 use crate::refusal::Refusal;
 use crate::resp::Scripts;
+use crate::snapshots::Ledger;
 use crate::telemetry::{Counter, Meter};
 
 pub struct Tenant {
@@ -33,6 +34,7 @@ pub struct Tenant {
     /// The memory of the long replies that its connections hold.
     pub gathered: AtomicUsize,
     pub scripts: Arc<Scripts>,
+    pub snapshots: Ledger,
     /// The bytes that its connections hold for transactions.
     pub transaction_bytes: Arc<AtomicUsize>,
     /// Replaced at every change, and only then. Its tokens are sorted.
@@ -95,6 +97,7 @@ impl Tenant {
             rates: Rates::new(&desired, Instant::now()),
             clients: Clients::new(desired.max_connections),
             scripts: Arc::default(),
+            snapshots: Ledger::default(),
             transaction_bytes: Arc::default(),
             default_ttl_millis: AtomicU64::new(default_ttl_millis(&desired)),
             desired: RwLock::new(Arc::new(desired)),
@@ -122,10 +125,14 @@ impl Tenant {
         self.set_desired(DataplaneTenant::clone(&self.desired()));
     }
 
+    pub fn is_deleted(&self) -> bool {
+        self.deleted.load(Relaxed)
+    }
+
     /// Whether a login to this tenant holds.
     pub fn check(&self, grant: &Grant, now: UnixMillis) -> Result<(), Refusal> {
         let desired = self.desired.read();
-        if self.deleted.load(Relaxed) {
+        if self.is_deleted() {
             Err(Refusal::Deleted)
         } else if !desired.enabled {
             Err(Refusal::Disabled)
@@ -133,6 +140,8 @@ impl Tenant {
             Err(Refusal::Expired)
         } else if grant.token.is_some_and(|token| desired.tokens.binary_search(&token).is_err()) {
             Err(Refusal::Revoked)
+        } else if self.snapshots.is_warming_up() {
+            Err(Refusal::Loading)
         } else {
             Ok(())
         }

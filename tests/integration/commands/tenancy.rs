@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 use std::fmt::Write;
 
 use super::{say, table};
-use crate::support::{Client, Larder, Reply, encode};
+use crate::support::{Client, Larder, Reply, encode, wait_until};
 
 /// The neighbour's name, which is also in all that it stores.
 const THEIRS: &str = "theirs";
@@ -16,12 +16,15 @@ const TYPES: [&str; 5] = ["string", "hash", "list", "set", "zset"];
 
 const OUR_SCRIPT: &str = "redis.pcall('SET', 'string', 'scripted') return redis.call('KEYS', '*')";
 
+/// They make each snapshot that a call can name.
+const SAVES: [&str; 3] = ["SAVE", "SAVE TO 0", "SAVE TO 1"];
+
 /// Their replies go by the clock, by chance or by the connection, so two runs cannot be compared.
 #[rustfmt::skip]
 const UNREPEATABLE: &[&str] = &[
     "ACL GENPASS", "CLIENT ID", "CLIENT INFO", "CLIENT KILL", "CLIENT LIST", "HELLO", "HRANDFIELD",
-    "INFO", "MEMORY DOCTOR", "MEMORY MALLOC-STATS", "MEMORY STATS", "RANDOMKEY", "SLOWLOG GET",
-    "SLOWLOG LEN", "SPOP", "SRANDMEMBER", "STATS", "TIME",
+    "INFO", "LASTSAVE", "MEMORY DOCTOR", "MEMORY MALLOC-STATS", "MEMORY STATS", "RANDOMKEY",
+    "SLOWLOG GET", "SLOWLOG LEN", "SPOP", "SRANDMEMBER", "STATS", "TIME",
 ];
 
 /// These get nothing but errors: always, or without the command that has to come before.
@@ -159,6 +162,7 @@ fn run_all(larder: &Larder, token: &str, calls: &[Call]) -> Vec<String> {
         ["FLUSHALL", "SCRIPT FLUSH", "CONFIG SET slowlog-max-len 9"].map(words).to_vec();
     fresh.extend(seed("", "7"));
     let mut client = larder.login(token);
+    succeed(&mut client, &SAVES.map(words));
     let run = |call: &Call| {
         succeed(&mut client, &fresh);
         if call.has_key {
@@ -168,6 +172,9 @@ fn run_all(larder: &Larder, token: &str, calls: &[Call]) -> Vec<String> {
         let bytes = alone(larder, token, std::slice::from_ref(&call.args));
         if call.name == "CLIENT KILL" {
             client = larder.login(token);
+        }
+        if call.name == "BGSAVE" {
+            wait_until("the save", || say(&mut client, "INFO").text().contains("in_progress:0"));
         }
         bytes
     };
@@ -191,6 +198,7 @@ fn no_command_reads_changes_or_counts_what_another_tenant_has() {
         }
         target.client.call(&["SET", "target", THEIRS]);
     }
+    succeed(&mut target.client, &SAVES.map(words));
     say(&mut target.client, "CONFIG SET slowlog-log-slower-than 0 latency-tracking yes");
     let mut listener = larder.login(&theirs);
     listener.pipeline([["SUBSCRIBE", "news"], ["PSUBSCRIBE", "*"]]);

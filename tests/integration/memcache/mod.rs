@@ -21,7 +21,7 @@ fn connect(larder: &Larder) -> Wire {
 }
 
 #[track_caller]
-fn text(larder: &Larder, token: &str) -> Wire {
+pub fn text(larder: &Larder, token: &str) -> Wire {
     let mut wire = connect(larder);
     wire.check(login_line(token), "STORED");
     wire
@@ -36,7 +36,7 @@ fn binary(larder: &Larder, token: &str) -> Wire {
 
 /// The CAS value of an item that exists.
 #[track_caller]
-fn cas_of(wire: &mut Wire, key: &str) -> u64 {
+pub fn cas_of(wire: &mut Wire, key: &str) -> u64 {
     let line = wire.send(format!("mg {key} c\r\n")).line();
     line.strip_prefix("HD c").unwrap_or_else(|| panic!("{line}")).parse().unwrap()
 }

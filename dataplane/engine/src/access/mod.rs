@@ -161,6 +161,7 @@ impl Access<'_> {
     fn flush_alone(&mut self, db: Db) {
         let state = self.state;
         let Some(flushed) = state.index(db).flush(&mut self.pin) else { return };
+        state.outdate();
         state.counters().for_each(|counters| counters.clear(db));
         state.store.lock().add_flushed(flushed);
         state.watches.touch_flushed(db);

@@ -88,6 +88,7 @@ impl<'a> Work<'a> {
         self.counters().count_keys(entry.db(), -1, -i64::from(entry.expires().is_some()));
         // A watch knows by itself when its key expires.
         if reason != Some(Reason::Expired) {
+            self.state.outdate();
             self.state.watches.touch(entry.db(), hash);
         }
         if let Some(reason) = reason {

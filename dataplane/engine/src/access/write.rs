@@ -125,6 +125,7 @@ impl Access<'_> {
     /// Tells those who watch the key that its object was changed in place.
     #[inline]
     pub fn changed(&self, key: &Key<'_>) {
+        self.state.outdate();
         self.state.watches.touch(key.db, key.hash);
     }
 
@@ -306,6 +307,7 @@ impl<'a> Work<'a> {
                 let ceiling = Habits::of(self.state.policy()).ceiling;
                 let uses = if expired { 0 } else { (old.frequency() + 1).min(ceiling) };
                 if old.replace(entry, uses) {
+                    self.state.outdate();
                     let was_expiring = i64::from(old.entry.expires().is_some());
                     self.counters().count_keys(key.db, 0, expiring - was_expiring);
                     if expired {

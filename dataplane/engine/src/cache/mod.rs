@@ -7,6 +7,7 @@ mod loads;
 mod notifier;
 mod options;
 mod seat;
+mod snapshots;
 
 use std::fmt;
 use std::sync::Arc;
@@ -17,6 +18,7 @@ pub use builder::Builder;
 pub use error::Error;
 pub use handle::Handle;
 pub use options::SetOptions;
+pub use snapshots::SnapshotOptions;
 
 use crate::access::{Access, Kept, WriteError, item_size};
 use crate::counters::Stats;

@@ -5,5 +5,6 @@ mod library;
 mod memory;
 mod model;
 mod policies;
+mod snapshots;
 mod support;
 mod tenants;

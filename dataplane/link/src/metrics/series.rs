@@ -106,6 +106,8 @@ figures! {
         disk_errors: Counter "disk_errors_total" "Reads and writes of the disk tier that failed.";
         snapshot_failing: Gauge "snapshot_failing" "1 from a snapshot that could not be written until one can.";
         snapshot_failures: Counter "snapshot_failures_total" "Snapshots that could not be written.";
+        snapshot_saves: Counter "snapshot_saves_total" "Snapshots that were written.";
+        snapshot_load_failures: Counter "snapshot_load_failures_total" "Loads of a snapshot that failed or met damage.";
     }
 
     GatewayFigures {

@@ -134,11 +134,18 @@ settings! {
     }
     snapshot: Snapshot {
         /// Writes a snapshot at shutdown, to be loaded at the next start.
-        on_exit: bool = "true", boolean, Reserved;
+        on_exit: bool = "true", boolean, Full;
+        /// How long the snapshots at shutdown may take, all together.
+        exit_timeout: Duration = "2m", period, Full;
         /// The time between automatic snapshots.
-        interval: Option<Duration> = "off", or_off(period), Reserved;
+        interval: Option<Duration> = "off", or_off(period), Full;
         /// After a crash, a snapshot older than this is not loaded. `off` loads any.
-        max_age: Option<Duration> = "15m", or_off(duration), Reserved;
+        max_age: Option<Duration> = "15m", or_off(duration), Full;
+        /// The most named snapshots that one tenant may have, up to 1000.
+        max_count: usize = "16", count(0, 1000), Full;
+        /// What one tenant's named snapshots may take together. `auto` is four times what the
+        /// tenant can hold, and at least 256MiB.
+        max_size: Option<u64> = "auto", or_auto(size(KIB, 1024 * 1024 * GIB)), Full;
     }
     limits: Limits {
         /// The longest key, up to 64KiB.

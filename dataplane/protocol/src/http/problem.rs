@@ -17,6 +17,7 @@ impl Status {
     pub const CONFLICT: Self = Self(409, "Conflict");
     pub const CONTENT_TOO_LARGE: Self = Self(413, "Content Too Large");
     pub const URI_TOO_LONG: Self = Self(414, "URI Too Long");
+    pub const UNPROCESSABLE: Self = Self(422, "Unprocessable Content");
     pub const TOO_MANY_REQUESTS: Self = Self(429, "Too Many Requests");
     pub const HEAD_TOO_LARGE: Self = Self(431, "Request Header Fields Too Large");
     pub const NOT_IMPLEMENTED: Self = Self(501, "Not Implemented");

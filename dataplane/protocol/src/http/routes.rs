@@ -24,6 +24,8 @@ pub enum Action {
     Delete,
     Health,
     Stats,
+    Save,
+    Load,
 }
 
 #[rustfmt::skip]
@@ -37,6 +39,8 @@ pub static ROUTES: &[Route] = &[
     route("HEAD", "/@health", Action::Health, "The same, without a body."),
     route("GET", "/@stats", Action::Stats, "Gives the tenant's counters, as JSON."),
     route("HEAD", "/@stats", Action::Stats, "The same, without a body."),
+    route("POST", "/@save", Action::Save, "Writes a snapshot of the tenant, and answers once it is durable."),
+    route("POST", "/@load", Action::Load, "Stores the items of a snapshot. Other keys stay."),
 ];
 
 const fn route(
@@ -51,7 +55,11 @@ const fn route(
 impl Action {
     /// Whether it needs a token that may write.
     pub fn writes(self) -> bool {
-        self.takes_body() || self == Self::Delete
+        self.takes_body() || self.takes_snapshot() || self == Self::Delete
+    }
+
+    fn takes_snapshot(self) -> bool {
+        matches!(self, Self::Save | Self::Load)
     }
 
     pub fn takes_body(self) -> bool {
@@ -66,6 +74,15 @@ pub struct Routed {
     /// Empty if the route has none.
     pub key: Vec<u8>,
     pub ttl_seconds: Option<u64>,
+    pub snapshot: SnapshotQuery,
+}
+
+/// The parameters of a save or a load.
+#[derive(Debug, Default, PartialEq, Eq)]
+pub struct SnapshotQuery {
+    /// Not yet checked.
+    pub name: Option<Vec<u8>>,
+    pub fast: bool,
 }
 
 impl Head<'_> {
@@ -79,20 +96,41 @@ impl Head<'_> {
         let has_key = !path.starts_with("/@");
         let pattern = if has_key { KEY_PATH } else { path };
         let mut routes = ROUTES.iter().filter(|route| route.path == pattern).peekable();
-        if routes.peek().is_none() {
+        let Some(first) = routes.peek().map(|route| route.action) else {
             let words = "there is no such page; write the @ at the start of a key as %40";
             return Err(Problem::new(Status::NOT_FOUND, words));
-        }
+        };
         let Some(&Route { action, .. }) = routes.find(|route| route.method == self.method) else {
-            let allow = if has_key { "GET, HEAD, POST, PUT, DELETE" } else { "GET, HEAD" };
+            let allow = match first {
+                _ if has_key => "GET, HEAD, POST, PUT, DELETE",
+                action if action.takes_snapshot() => "POST",
+                _ => "GET, HEAD",
+            };
             let words = "the method is not one of those in the Allow header";
             return Err(Problem { allow, ..Problem::new(Status::METHOD_NOT_ALLOWED, words) });
         };
         if !has_key {
-            return Ok(Routed { action, key: Vec::new(), ttl_seconds: None });
+            let snapshot = snapshot(if action.takes_snapshot() { query } else { "" })?;
+            return Ok(Routed { action, key: Vec::new(), ttl_seconds: None, snapshot });
         }
-        Ok(Routed { action, key: key(path, max_key)?, ttl_seconds: ttl(query, action)? })
+        let (key, ttl_seconds) = (key(path, max_key)?, ttl(query, action)?);
+        Ok(Routed { action, key, ttl_seconds, snapshot: SnapshotQuery::default() })
     }
+}
+
+fn snapshot(query: &str) -> Result<SnapshotQuery, Problem<'static>> {
+    let mut snapshot = SnapshotQuery::default();
+    for parameter in query.split('&').filter(|parameter| !parameter.is_empty()) {
+        match parameter.split_once('=').unwrap_or((parameter, "true")) {
+            ("name", name) if snapshot.name.is_none() && parameter != "name" => {
+                snapshot.name = Some(percent_decode_str(name).collect());
+            }
+            ("fast", "true" | "1") => snapshot.fast = true,
+            ("fast", "false" | "0") => snapshot.fast = false,
+            _ => return Err(Problem::bad("the parameters are name=NAME and fast=true")),
+        }
+    }
+    Ok(snapshot)
 }
 
 fn key(path: &str, max_key: usize) -> Result<Vec<u8>, Problem<'static>> {

@@ -127,7 +127,7 @@ impl Connection {
             Wait::Login { asked } => Some(asked + cx.limits().login_timeout),
             Wait::Rate(at) => Some(cx.draining.unwrap_or(at)),
             Wait::RetryAt(at) => Some(at),
-            Wait::Turn | Wait::Retry | Wait::Over => None,
+            Wait::Turn | Wait::Retry | Wait::Work | Wait::Over => None,
         }
     }
 

@@ -84,6 +84,8 @@ enum Wait {
     Login {
         asked: Instant,
     },
+    /// Another thread has to wake it.
+    Work,
     /// Nothing: it is to part.
     Over,
 }
@@ -175,6 +177,13 @@ impl Connection {
         self.regulate(cx);
         self.set_alarm(cx);
         true
+    }
+
+    /// One that waits for input needs nothing here: if it has news, settling gives it a turn.
+    pub fn wake<D>(&mut self, cx: &mut Context<D>) {
+        if self.wait == Wait::Work {
+            self.enqueue(cx);
+        }
     }
 
     fn enqueue<D>(&mut self, cx: &mut Context<D>) {

@@ -125,7 +125,7 @@ impl Connection {
             [] => self.inbox.head().unwrap_or_default(),
             fresh => fresh,
         };
-        let tenant = &*cx.lanes[self.lane].tenant;
+        let tenant = &cx.lanes[self.lane].tenant;
         let mut budget = Budget::new(TURN, allowance.unwrap_or(Allowance::Upto(Usage::ENDLESS)));
         let mut turn = Turn {
             local: &mut cx.local,
@@ -176,6 +176,7 @@ impl Connection {
             Stop::Yield => self.enqueue(cx),
             Stop::Retry => self.await_retry(cx),
             Stop::Login(login) => self.start_login(*login, cx),
+            Stop::Await => self.wait = Wait::Work,
             Stop::Close(fault) => {
                 self.ending = Some(fault.map_or(Ending::Closed, Ending::Protocol));
                 self.wait = Wait::Over;

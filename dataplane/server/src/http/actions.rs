@@ -1,5 +1,7 @@
 //! What each route does.
 
+use std::sync::Arc;
+
 use larder_engine::internal::{Db, Meta};
 use larder_protocol::http::routes::{Action, Routed};
 use larder_protocol::http::{Content, Manner, Problem, Response, Status};
@@ -9,6 +11,7 @@ use super::body::Upload;
 use crate::budget::Work;
 use crate::job::{Halt, Job};
 use crate::session::Stop;
+use crate::snapshots;
 use crate::tenant::{Blame, Tenant};
 
 /// About what gathering the counters costs.
@@ -29,6 +32,8 @@ pub struct Request {
     pub upload: Upload,
     /// It has passed the check of the rate.
     pub has_begun: bool,
+    /// The save or load that it waits for.
+    pub job: Option<Arc<snapshots::Job>>,
 }
 
 impl Request {
@@ -80,6 +85,7 @@ impl Request {
             },
             Action::Delete if cache.remove(&key).is_none() => return Ok(Some(MISSING)),
             Action::Delete => {}
+            Action::Save | Action::Load => unreachable!("they are answered outside the engine"),
         }
         if self.routed.action.writes() {
             Response::DONE.write(job.replies.buffer(), manner);

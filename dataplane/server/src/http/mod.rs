@@ -6,5 +6,6 @@
 mod actions;
 mod body;
 mod session;
+mod snapshots;
 
 pub use session::HttpSession;

@@ -17,6 +17,7 @@ use crate::job::Job;
 use crate::output::Output;
 use crate::replies::{Replies, Spool};
 use crate::session::{Served, Session, Stop, Turn};
+use crate::snapshots::Verb;
 
 const READ_ONLY: Problem = Problem::new(Status::FORBIDDEN, "this token is read-only");
 const THROTTLED: Problem = Problem::new(Status::TOO_MANY_REQUESTS, OVER_RATE);
@@ -56,8 +57,8 @@ impl HttpSession {
                 match self.accept(&head, verdict.as_ref(), turn)? {
                     Ok(routed) => {
                         let upload = Upload::new(head.body, len);
-                        let request =
-                            Request { routed, manner: head.manner, upload, has_begun: false };
+                        let (manner, job) = (head.manner, None);
+                        let request = Request { routed, manner, upload, has_begun: false, job };
                         (Box::new(request), head.expects_continue)
                     }
                     Err(problem) => {
@@ -123,6 +124,11 @@ impl HttpSession {
                 return Ok(());
             }
             turn.budget.let_off(turn.output.written());
+        }
+        match request.routed.action {
+            Action::Save => return request.answer_after_job(Verb::Save, turn),
+            Action::Load => return request.answer_after_job(Verb::Load, turn),
+            _ => {}
         }
         let cache = turn.local.enter(&turn.tenant.cache, None).ok_or(Stop::Retry)?;
         let mut job = Job {

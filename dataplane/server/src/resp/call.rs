@@ -47,7 +47,7 @@ pub struct Call<'a> {
 
 /// Who sends the commands of a turn, and when.
 pub struct Caller<'a> {
-    pub tenant: &'a Tenant,
+    pub tenant: &'a Arc<Tenant>,
     pub grant: &'a Grant,
     pub client: &'a Arc<Client>,
     pub server: &'a Server,

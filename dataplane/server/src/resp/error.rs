@@ -1,5 +1,6 @@
 //! The error replies. Clients match on their words, so these are Redis 7.0's wherever it has some.
 
+use larder_link::snapshots::{BadName, Failure};
 use larder_protocol::refusal::OVER_RATE;
 use larder_protocol::resp::Args;
 use larder_protocol::resp::login::{LoginError, NOAUTH, NOAUTH_HELLO};
@@ -84,6 +85,11 @@ pub enum Error {
     #[error("ERR the script was stopped after {0:?} (limits.script_time); what it wrote stays")]
     ScriptTimeout(std::time::Duration),
 
+    #[error("ERR {BadName}")]
+    SnapshotName,
+    #[error("ERR {0}")]
+    Snapshot(Box<Failure>),
+
     #[error("ERR key is too long: {len} bytes, and limits.max_key is {limit}")]
     KeyTooLong { len: usize, limit: usize },
     #[error(
@@ -116,6 +122,7 @@ impl Error {
             Self::OverRate | Self::ExecOverRate => Blame::Quota,
             Self::Full | Self::TooLarge(_) => Blame::Quota,
             Self::TransactionTooLarge(_) | Self::ScriptTimeout(_) => Blame::Quota,
+            Self::Snapshot(failure) => crate::snapshots::blame(failure),
             _ => Blame::Client,
         }
     }

@@ -32,6 +32,7 @@ mod transaction;
 
 use crate::{replies, staging};
 use call::Call;
+pub use collections::SavedCollections;
 use error::Error;
 pub use scripting::Scripts;
 pub use session::{RespSession, Scratch};

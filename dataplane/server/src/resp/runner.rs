@@ -199,6 +199,7 @@ impl Runner<'_> {
             Halt::Write(WriteError::Busy) | Halt::Gate => return Err(Stop::Retry),
             Halt::Yield => return Err(Stop::Yield),
             Halt::Login(login) => return Err(Stop::Login(login)),
+            Halt::Await => return Err(Stop::Await),
             Halt::Close(fault) => return Err(Stop::Close(fault.map(str::to_owned))),
             Halt::Refused(_) | Halt::Write(_) => unreachable!("a step answers its own errors"),
         }

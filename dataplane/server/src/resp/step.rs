@@ -41,6 +41,8 @@ pub enum Halt {
     Chore(Chore),
     /// The gateway has to answer before the next step.
     Login(Box<Login>),
+    /// Another thread is at work for the command, and wakes the connection when it is done.
+    Await,
     /// The reply is written, and is the connection's last. After a fault, this names it.
     Close(Option<&'static str>),
 }
@@ -221,6 +223,7 @@ impl Call<'_> {
 impl Halt {
     fn suspends(&self) -> bool {
         match self {
+            Self::Await => true,
             Self::Refused(_) | Self::Close(_) => false,
             Self::Write(error) => matches!(error, WriteError::Busy),
             Self::Gate | Self::Yield | Self::Chore(_) | Self::Login(_) => true,

@@ -83,7 +83,7 @@ impl Sampler {
 
 /// With what is wrong with the disk tier, and with the snapshots.
 fn server_figures(shared: &Shared) -> (ServerFigures, Option<String>, Option<String>) {
-    let figures = ServerFigures {
+    let mut figures = ServerFigures {
         memory_bytes: shared.server.settings.cache.memory,
         memory_used: shared.directory.engine.memory_used(),
         connection_limit: shared.max_connections as u64,
@@ -91,7 +91,7 @@ fn server_figures(shared: &Shared) -> (ServerFigures, Option<String>, Option<Str
     };
     let disk_problem = None;
 
-    let snapshot_problem = None;
+    let snapshot_problem = shared.server.snapshots.as_ref().and_then(|it| it.fill_in(&mut figures));
     (figures, disk_problem, snapshot_problem)
 }
 

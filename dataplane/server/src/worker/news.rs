@@ -57,8 +57,7 @@ impl<D: Driver> Worker<D> {
         for (socket, mail) in self.context.mailbox.take_mail() {
             self.with_connection(socket, |connection, cx| match mail {
                 Mail::Kill => connection.kill(cx),
-                // Settling, which follows, gives it a turn.
-                Mail::Wake => {}
+                Mail::Wake => connection.wake(cx),
                 Mail::Backlog => connection.cut_off(cx),
                 Mail::Login { asked, result } => connection.finish_login(asked, result, cx),
             });

@@ -107,17 +107,23 @@ impl<'a> Locked<'a> {
     }
 
     /// Gives up the lock for a snapshot.
-    pub fn into_snapshot(mut self, cache: &Access<'_>) -> Result<Snapshot, Halt> {
+    pub fn into_snapshot(self, cache: &Access<'_>) -> Result<Snapshot, Halt> {
+        let Body { collection, past } = &*self.body;
+        // Removals need no room, so slow readers could otherwise keep any number of states alive.
+        if past.as_ref().is_some_and(|past| collection.memory() / 2 > past.first_memory) {
+            cache.make_room(1)?;
+        }
+        Ok(self.freeze())
+    }
+
+    /// The same, for a reader of which a tenant has only a few at a time.
+    pub fn freeze(mut self) -> Snapshot {
         let Body { collection, past } = &mut *self.body;
         let first_memory = collection.memory();
         let past = past.get_or_insert_with(|| Box::new(Past { first_memory, ..Past::default() }));
-        // Removals need no room, so slow readers could otherwise keep any number of states alive.
-        if collection.memory() / 2 > past.first_memory {
-            cache.make_room(1)?;
-        }
         past.snapshots += 1;
         let (collection, object) = (collection.clone(), self.object.clone());
-        Ok(Snapshot { collection, object, is_released: false })
+        Snapshot { collection, object, is_released: false }
     }
 
     #[cold]
@@ -137,12 +143,17 @@ impl<'a> Locked<'a> {
 impl Snapshot {
     /// Within a task, frees what only this snapshot has kept alive.
     pub fn finish(&mut self, call: &mut Call) -> Outcome {
-        self.release();
-        while Locked::new(&self.object).recharge(call.cache) {
+        while self.free_some(call.cache) {
             call.budget.charge(TIDY_STEP);
             call.pause()?;
         }
         Ok(())
+    }
+
+    /// One step of that. True if there is more.
+    pub fn free_some(&mut self, cache: &Access<'_>) -> bool {
+        self.release();
+        Locked::new(&self.object).recharge(cache)
     }
 
     fn release(&mut self) {

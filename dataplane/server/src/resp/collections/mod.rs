@@ -15,6 +15,7 @@ mod edit;
 mod listing;
 mod pace;
 mod pop;
+mod saved;
 mod sliced;
 mod view;
 
@@ -25,4 +26,5 @@ pub use edit::{Edit, edit, edit_at_once};
 pub use listing::{Header, Listing, Part, Picks};
 pub use pace::{LOOKUP, Pace, VISIT};
 pub use pop::pop;
+pub use saved::SavedCollections;
 pub use view::View;

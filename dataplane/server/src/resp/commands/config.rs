@@ -76,7 +76,10 @@ const PARAMETERS: &[Parameter] = &[
     quota("maxmemory-policy", |caller| redis_policy(&caller.tenant.desired().policy).into()),
     fixed("notify-keyspace-events", |_| String::new()),
     fixed("proto-max-bulk-len", |caller| caller.limits().max_value.to_string()),
-    fixed("save", |_| String::new()),
+    fixed("save", |caller| {
+        let interval = caller.server.settings.snapshot.interval;
+        interval.map_or_else(String::new, |time| format!("{} 0", time.as_secs().max(1)))
+    }),
     Parameter {
         name: "slowlog-log-slower-than",
         get: |caller| caller.tenant.monitor.options().slow_micros.to_string(),

@@ -27,7 +27,7 @@ const SECTIONS: &[(&str, Section)] = &[
     ("Server", server),
     ("Clients", clients),
     ("Memory", memory),
-    ("Persistence", |_, report| report.field("loading", 0)),
+    ("Persistence", persistence),
     ("Stats", stats),
     ("Replication", replication),
     (COMMAND_STATS, command_stats),
@@ -106,6 +106,25 @@ fn memory(caller: &Caller<'_>, report: &mut Report) {
     report.field("maxmemory_policy", redis_policy(&desired.policy));
     report.field("larder_backend", &desired.backend);
     report.field("larder_policy", &desired.policy);
+}
+
+fn persistence(caller: &Caller<'_>, report: &mut Report) {
+    let ledger = &caller.tenant.snapshots;
+    // The job is read first, so that the tally beside its end is the new one.
+    let (is_saving, tally) = (ledger.job().is_some_and(|job| job.is_save), ledger.tally());
+    let seconds = tally.last_save_time.map_or(-1, |time| time.as_secs().cast_signed());
+    report.field("loading", 0);
+    report.field("rdb_bgsave_in_progress", u8::from(is_saving));
+    report.field("rdb_last_save_time", super::snapshots::last_save(caller));
+    report.field("rdb_last_bgsave_status", if tally.has_last_save_failed { "err" } else { "ok" });
+    report.field("rdb_last_bgsave_time_sec", seconds);
+    report.field("rdb_saves", tally.saves);
+    report.field("rdb_last_load_keys_expired", tally.last_load.expired);
+    report.field("rdb_last_load_keys_loaded", tally.last_load.items);
+    report.field("larder_last_load_keys_skipped", tally.last_load.skipped);
+    report.field("larder_save_failures", tally.save_failures);
+    report.field("larder_load_failures", tally.load_failures);
+    report.field("aof_enabled", 0);
 }
 
 /// The counters that `CONFIG RESETSTAT` starts from zero, as they stand without that.

@@ -28,6 +28,7 @@ mod server;
 mod set_algebra;
 mod sets;
 mod slowlog;
+mod snapshots;
 mod sorted_ranges;
 mod sorted_sets;
 mod strings;
@@ -42,6 +43,7 @@ pub const FAMILIES: &[Family] = &[
     connection::FAMILY,
     client::FAMILY,
     server::FAMILY,
+    snapshots::FAMILY,
     info::FAMILY,
     config::FAMILY,
     memory::FAMILY,

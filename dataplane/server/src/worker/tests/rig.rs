@@ -48,7 +48,7 @@ impl<D: Driver> Rig<D> {
             revision: Revision(1),
             tenants: TENANTS.map(|id| desired(id.0)).into(),
         };
-        shared.directory.apply(&state).unwrap();
+        shared.directory.apply(&state, |_| {}).unwrap();
         let worker = Worker::new(0, driver, Arc::clone(&shared), mailbox, arrivals);
         Some(Self { shared, allocations: 0, worker, completions: Vec::new(), connections: 0 })
     }
@@ -91,7 +91,7 @@ impl<D: Driver> Rig<D> {
     pub fn set_weights(&mut self, weights: [u32; 2]) {
         let tenant = |i: usize| DataplaneTenant { weight: weights[i], ..desired(TENANTS[i].0) };
         let state = DataplaneState { revision: Revision(1), tenants: [0, 1].map(tenant).into() };
-        self.shared.directory.apply(&state).unwrap();
+        self.shared.directory.apply(&state, |_| {}).unwrap();
         self.shared.announce(News::Review);
     }
 

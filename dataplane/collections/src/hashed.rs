@@ -1,7 +1,8 @@
 //! Sequences that are ordered by a hash of each name.
 //!
-//! A record's place among the others never changes, so a hash can serve as a scan's cursor. And
-//! names that collide are ordered by their bytes, so even they are found by bisection.
+//! A record's place among the others never changes, so a hash can serve as a scan's cursor. The
+//! hash's digits lead to a name's page. Names that collide are ordered by their bytes, so even they
+//! are found by bisection.
 
 use std::hash::BuildHasher;
 use std::ops::Range;
@@ -15,7 +16,7 @@ use crate::sequence::Sequence;
 pub const MAX_NAME_LEN: usize = 1 << 20;
 
 /// Few enough that a cursor survives a client that holds it in a double.
-const HASH_BITS: u32 = 48;
+pub(crate) const HASH_BITS: u32 = 48;
 
 /// Its key is secret, and comes from the operating system by way of the standard library's.
 static HASHER: LazyLock<ahash::RandomState> = LazyLock::new(|| {
@@ -40,12 +41,16 @@ pub(crate) fn add(sequence: &mut Sequence, record: Record<'_>) {
 
 /// The ranks of about `count` records from `cursor` on, and the next cursor: zero at the end.
 pub(crate) fn scan(sequence: &Sequence, cursor: u64, count: usize) -> (Range<usize>, u64) {
-    let start = sequence.rank_of_order(cursor);
+    let rank_of = |hash: u64| match hash >> HASH_BITS {
+        0 => sequence.rank_of_order(hash),
+        _ => sequence.len(),
+    };
+    let start = rank_of(cursor);
     let last = start.saturating_add(count.max(1) - 1);
     if last >= sequence.len() {
         return (start..sequence.len(), 0);
     }
     let next = sequence.get(last).order + 1;
-    let end = sequence.rank_of_order(next);
+    let end = rank_of(next);
     (start..end, if end == sequence.len() { 0 } else { next })
 }

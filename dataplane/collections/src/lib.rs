@@ -4,8 +4,9 @@
 //! that counts them. So they share these properties:
 //!
 //! - A small one is a single page, which is a single allocation.
-//! - Finding a record, by name or by rank, takes logarithmic time. A change moves a few pages at
-//!   most: nothing is ever rehashed or copied whole.
+//! - Finding a record by name takes a bounded number of steps through a hash trie, and by rank or
+//!   score logarithmic time. A change moves a few pages at most: nothing is ever rehashed or
+//!   copied whole.
 //! - A clone takes constant time, and later changes do not show in it. A reader can therefore
 //!   walk a collection of any size, as it was at one instant, without holding up its writers.
 //! - The memory that one takes is known in constant time. It includes what its clones keep alive,

@@ -1,7 +1,7 @@
 //! Lists. An element is the name of a record.
 
 use crate::record::{Record, Text};
-use crate::sequence::Sequence;
+use crate::sequence::{Order, Sequence};
 
 #[derive(Clone)]
 pub struct List {
@@ -35,7 +35,7 @@ impl List {
 impl Default for List {
     #[inline]
     fn default() -> Self {
-        Self { records: Sequence::new(false) }
+        Self { records: Sequence::new(Order::None) }
     }
 }
 

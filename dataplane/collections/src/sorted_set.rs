@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::hashed::{self, hashed};
 use crate::memory::footprint;
 use crate::record::{Record, order_of};
-use crate::sequence::Sequence;
+use crate::sequence::{Order, Sequence};
 
 /// A sorted set is small until it passes one of these, which are Redis's.
 const MAX_SMALL_MEMBERS: usize = 128;
@@ -107,7 +107,7 @@ impl SortedSet {
 
     #[cold]
     fn build_index(&mut self) {
-        let index = self.index.insert(Box::new(Sequence::new(true)));
+        let index = self.index.insert(Box::new(Sequence::new(Order::Hash)));
         for record in self.records.iter() {
             hashed::add(index, Record::new(record.name, &record.order.to_le_bytes()[..]));
         }
@@ -117,7 +117,7 @@ impl SortedSet {
 impl Default for SortedSet {
     #[inline]
     fn default() -> Self {
-        Self { records: Sequence::new(true), index: None }
+        Self { records: Sequence::new(Order::Score), index: None }
     }
 }
 

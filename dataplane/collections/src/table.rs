@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use crate::hashed::{self, hashed};
 use crate::record::Record;
-use crate::sequence::{Found, Sequence};
+use crate::sequence::{Found, Order, Sequence};
 
 /// A table is small until it passes one of these, which are Redis's.
 const MAX_SMALL_RECORDS: usize = 512;
@@ -70,7 +70,7 @@ impl<const SORTED: bool> Table<SORTED> {
 
     #[cold]
     fn grow_up(&mut self) {
-        let mut records = Sequence::new(true);
+        let mut records = Sequence::new(Order::Hash);
         self.records.iter().for_each(|record| hashed::add(&mut records, record));
         *self = Self { records, is_hashed: true };
     }
@@ -79,7 +79,7 @@ impl<const SORTED: bool> Table<SORTED> {
 impl<const SORTED: bool> Default for Table<SORTED> {
     #[inline]
     fn default() -> Self {
-        Self { records: Sequence::new(false), is_hashed: false }
+        Self { records: Sequence::new(Order::None), is_hashed: false }
     }
 }
 

@@ -1,17 +1,20 @@
-//! Records in a row, each found by its rank: a counted B-tree whose branches are copied on write.
+//! Records in a row, each found by its rank: a counted tree whose branches are copied on write.
+//!
+//! It is a trie if the records are sorted by a hash, and otherwise a B-tree.
 
 mod apart;
 mod branch;
+mod digits;
 mod node;
 mod page;
 
 use std::cmp::Ordering;
-use std::mem;
 use std::ops::Range;
 use std::sync::Arc;
 
 use branch::Branch;
-use node::Node;
+use node::{Node, Place};
+pub(crate) use page::Order;
 use page::Page;
 
 use crate::record::Record;
@@ -32,8 +35,8 @@ pub(crate) type Found<'a> = Result<(usize, Record<'a>), usize>;
 impl Sequence {
     /// An ordered sequence stores each record's order, and its owner keeps it sorted.
     #[inline]
-    pub(crate) const fn new(ordered: bool) -> Self {
-        Self { root: Node::Page(Page::new(ordered)) }
+    pub(crate) const fn new(sorted_by: Order) -> Self {
+        Self { root: Node::Page(Page::new(sorted_by)) }
     }
 
     #[inline]
@@ -53,7 +56,7 @@ impl Sequence {
 
     #[inline]
     pub fn reader(&self) -> Reader<'_> {
-        static NONE: Page = Page::new(false);
+        static NONE: Page = Page::new(Order::None);
         Reader { sequence: self, page: &NONE, start: 0 }
     }
 
@@ -110,19 +113,19 @@ impl Sequence {
 
     #[inline]
     pub(crate) fn insert(&mut self, rank: usize, record: Record<'_>) {
-        self.edit(rank, |page, at| page.put(at..at, record));
+        self.edit(Place { rank, order: Some(record.order) }, |page, at| page.put(at..at, record));
     }
 
     #[inline]
     pub(crate) fn replace(&mut self, rank: usize, record: Record<'_>) {
-        self.edit(rank, |page, at| page.put(at..at + 1, record));
+        self.edit(Place { rank, order: None }, |page, at| page.put(at..at + 1, record));
     }
 
     pub(crate) fn remove(&mut self, ranks: Range<usize>) {
         assert!(ranks.end <= self.len());
         let mut left = ranks.len();
         while left > 0 {
-            left -= self.edit(ranks.start, |page, at| {
+            left -= self.edit(Place { rank: ranks.start, order: None }, |page, at| {
                 let count = left.min(page.len() - at);
                 page.remove(at..at + count);
                 count
@@ -131,13 +134,10 @@ impl Sequence {
     }
 
     #[inline]
-    fn edit<R>(&mut self, rank: usize, change: impl FnOnce(&mut Page, usize) -> R) -> R {
-        let result = self.root.edit(rank, change);
-        let is_overfull = self.root.is_overfull(true);
-        if is_overfull || self.root.page_memory() > MAX_LONE_PAGE {
-            let mut first = mem::replace(&mut self.root, Node::Page(Page::new(false)));
-            let second = is_overfull.then(|| first.split());
-            self.root = Node::Branch(Arc::new(Branch::above(first, second)));
+    fn edit<R>(&mut self, place: Place, change: impl FnOnce(&mut Page, usize) -> R) -> R {
+        let result = self.root.edit(place, change);
+        if self.root.is_overfull(true) || self.root.page_memory() > MAX_LONE_PAGE {
+            self.root = Node::Branch(Arc::new(Branch::above(self.root.take())));
         }
         while let Node::Branch(root) = &self.root
             && let [only] = root.links()
@@ -199,4 +199,43 @@ fn bisect(len: usize, mut compare: impl FnMut(usize) -> Ordering) -> Result<usiz
         }
     }
     Err(low)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::hashed::{self, HASH_BITS};
+
+    /// The branches above the deepest page.
+    fn depth(node: &Node) -> usize {
+        let Node::Branch(branch) = node else { return 0 };
+        1 + branch.links().iter().map(|link| depth(&link.node)).max().unwrap()
+    }
+
+    #[test]
+    fn a_hundred_thousand_names_lie_three_steps_from_the_root() {
+        let mut sequence = Sequence::new(Order::Hash);
+        for number in 0..100_000u32 {
+            hashed::add(&mut sequence, Record::named(&number.to_le_bytes()[..]));
+        }
+        assert_eq!((sequence.len(), depth(&sequence.root)), (100_000, 3));
+    }
+
+    #[test]
+    fn names_whose_hashes_collide_are_all_found_and_leave_nothing_behind() {
+        let names = Vec::from_iter((0..9000u32).map(|number| (number * 7919).to_le_bytes()));
+        let hashes = [0, 5, 1 << 20, (1 << HASH_BITS) - 1];
+        let records = names.iter().zip(hashes.into_iter().cycle());
+        let records = records.map(|(name, order)| Record { order, ..Record::named(&name[..]) });
+        let mut sequence = Sequence::new(Order::Hash);
+        for record in records.clone() {
+            sequence.insert(sequence.search(&record).unwrap_err(), record);
+        }
+        assert!(sequence.iter().is_sorted_by_key(|record| (record.order, record.name.bytes())));
+        for record in records {
+            let (rank, _) = sequence.search(&record).unwrap();
+            sequence.remove(rank..rank + 1);
+        }
+        assert!(sequence.is_empty() && sequence.memory() < 1000);
+    }
 }

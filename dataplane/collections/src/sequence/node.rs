@@ -1,9 +1,10 @@
 //! A page or a branch, and when either is split or merged.
 
+use std::mem;
 use std::sync::Arc;
 
 use super::branch::Branch;
-use super::page::Page;
+use super::page::{Order, Page};
 use crate::record::Record;
 
 /// The most that a page under a branch holds. A page that stands alone holds twice as much.
@@ -12,11 +13,19 @@ const PAGE_BYTES: usize = 4 << 10;
 
 const BRANCH_LINKS: usize = 32;
 
-/// All of a branch's children are of one kind.
+/// In a B-tree, all of a branch's children are of one kind.
 #[derive(Clone)]
 pub enum Node {
     Page(Page),
     Branch(Arc<Branch>),
+}
+
+/// Where a change is made.
+#[derive(Clone, Copy)]
+pub struct Place {
+    pub rank: usize,
+    /// That of a new record. Between two pages, a trie goes by this.
+    pub order: Option<u64>,
 }
 
 impl Node {
@@ -70,12 +79,7 @@ impl Node {
             match node {
                 Self::Page(page) => return (page, start),
                 Self::Branch(branch) => {
-                    let at = branch.links()[1..].partition_point(|link| {
-                        if link.first_order == record.order {
-                            return *link.node.page_at(0).0.get(0).name <= *record.name;
-                        }
-                        link.first_order < record.order
-                    });
+                    let at = branch.link_for(record);
                     start += branch.start(at);
                     node = &branch.links()[at].node;
                 }
@@ -83,14 +87,19 @@ impl Node {
         }
     }
 
-    /// Gives `change` the page that holds `rank`, and the place in it. Branches on the way that a
+    /// Gives `change` the page that holds `place`, and the rank in it. Branches on the way that a
     /// clone shares are copied first.
     #[inline]
-    pub fn edit<R>(&mut self, rank: usize, change: impl FnOnce(&mut Page, usize) -> R) -> R {
+    pub fn edit<R>(&mut self, place: Place, change: impl FnOnce(&mut Page, usize) -> R) -> R {
         match self {
-            Self::Page(page) => change(page, rank),
-            Self::Branch(branch) => Arc::make_mut(branch).edit(rank, change),
+            Self::Page(page) => change(page, place.rank),
+            Self::Branch(branch) => Arc::make_mut(branch).edit(place, change),
         }
+    }
+
+    /// Leaves an empty page in its place.
+    pub fn take(&mut self) -> Self {
+        mem::replace(self, Self::Page(Page::new(Order::None)))
     }
 
     #[inline]

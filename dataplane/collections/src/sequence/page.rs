@@ -22,24 +22,29 @@ const NAME_LEN: u32 = 0x3fff;
 const NAME_APART: u32 = 1 << 30;
 const VALUE_APART: u32 = 1 << 31;
 
+/// What the records of a sequence are sorted by.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Order {
+    /// Whatever its owner likes. None is stored.
+    None,
+    Score,
+    Hash,
+}
+
 /// Its owner splits it long before its strings fill 64 KiB.
 pub struct Page {
     bytes: Vec<u8>,
     apart: Option<Box<Apart>>,
     len: u16,
     slot_len: u8,
+    pub sorted_by: Order,
 }
 
 impl Page {
     #[inline]
-    pub const fn new(ordered: bool) -> Self {
-        let slot_len = if ordered { WORD + ORDER } else { WORD } as u8;
-        Self { bytes: Vec::new(), apart: None, len: 0, slot_len }
-    }
-
-    #[inline]
-    pub fn is_ordered(&self) -> bool {
-        usize::from(self.slot_len) > WORD
+    pub const fn new(sorted_by: Order) -> Self {
+        let slot_len = if matches!(sorted_by, Order::None) { WORD } else { WORD + ORDER } as u8;
+        Self { bytes: Vec::new(), apart: None, len: 0, slot_len, sorted_by }
     }
 
     #[inline]
@@ -120,7 +125,7 @@ impl Page {
             }
         }
         self.set_word(at, word);
-        if self.is_ordered() {
+        if self.sorted_by != Order::None {
             let order = self.slot(at) + WORD;
             self.bytes[order..][..ORDER].copy_from_slice(&record.order.to_le_bytes());
         }
@@ -149,9 +154,13 @@ impl Page {
     /// Splits two records or more into halves, by their bytes, and gives the second.
     pub fn split(&mut self) -> Self {
         let in_first_half = |at: &usize| self.slot(*at) + self.start(*at) < self.bytes.len() / 2;
-        let middle = 1 + (1..self.len() - 1).take_while(in_first_half).count();
+        self.split_at(1 + (1..self.len() - 1).take_while(in_first_half).count())
+    }
+
+    /// Gives the records from `middle` on.
+    pub fn split_at(&mut self, middle: usize) -> Self {
         let [first, second] = [0..middle, middle..self.len()].map(|range| {
-            let mut half = Self::new(self.is_ordered());
+            let mut half = Self::new(self.sorted_by);
             half.extend(self, range);
             half
         });

@@ -32,6 +32,7 @@ fn a_scan_gives_once_each_record_that_stays() {
         seen.retain(|name| name.starts_with(b"stays"));
         seen.sort();
         assert_eq!(seen, Vec::from_iter(stays));
+        assert!(collection.scan(1 << 48, 25).places.is_empty());
     }
 }
 

@@ -10,6 +10,8 @@ from .neighbours import NEIGHBOURS, Neighbour
 from .stage import Figures, Load, Stage, Table
 
 TARGET_MICROS = 1000
+# So many that none is throttled.
+STORM_SOURCES = 60_000
 # Redis buffers every reply to a client that never reads, until the machine is full.
 REDIS_OUTPUT_LIMIT = (b"CONFIG", b"SET", b"client-output-buffer-limit", b"normal 4gb 0 0")
 
@@ -34,19 +36,24 @@ def beside_neighbours(stage: Stage) -> Table:
 
 
 def during_storm(stage: Stage) -> Table:
-    table = Table("storm", "p99 before", "p99 during", "ratio", "handshakes/s")
+    """A good client logs in again and again meanwhile, from the address that it had before."""
+    table = Table("storm", "p99 before", "p99 during", "ratio", "handshakes/s", "good logins/s")
     with stage.larder({}) as larder, stage.redis(larder) as redis:
-        for server in (larder, redis):
+        for server, sources in ((larder, 1), (larder, STORM_SOURCES), (redis, STORM_SOURCES)):
             before = stage.quiet(server, server.endpoint)
             # The last character alone is wrong, so the secret has to be checked.
             password = server.endpoint.password
             wrong = password[:-1] + ("a" if password[-1] != "a" else "b")
-            with stage.load(replace(server.endpoint, password=wrong), Load(50)) as storm:
-                during, rate = stage.quiet(server, server.endpoint), storm()["refused"]
+            with (
+                stage.load(replace(server.endpoint, password=wrong), Load(50, sources=sources)) as bad,
+                stage.load(server.endpoint, Load(1)) as good,
+            ):
+                during = stage.quiet(server, server.endpoint)
+                rates = [f"{bad()['refused']:,.0f}", f"{good()['served']:,.0f}"]
             ratio = during["p99"] / before["p99"]
-            cells = [*_millis(before, "p99"), *_millis(during, "p99"), f"{ratio:.1f}"]
+            cells = [*_millis(before, "p99"), *_millis(during, "p99"), f"{ratio:.1f}", *rates]
             met = ratio <= 2 if server is larder else None
-            table.add(server.name, *cells, f"{rate:,.0f}", met=met)
+            table.add(f"{server.name}, addresses: {sources:,}", *cells, met=met)
     return table
 
 

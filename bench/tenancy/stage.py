@@ -31,6 +31,8 @@ class Load:
     connections: int
     requests: bytes = b""
     replies: int = 0
+    # How many addresses of 127.1.0.0/16 it connects from. With none, it is 127.0.0.1.
+    sources: int = 0
 
 
 class Table:
@@ -88,6 +90,8 @@ class Stage:
     def load(self, endpoint: Endpoint, load: Load) -> Iterator[Callable[[], Figures]]:
         """Runs below the server's background threads, which would have a CPU to spare."""
         role = ["load", f"--connections={load.connections}", f"--replies={load.replies}"]
+        if load.sources:
+            role.insert(0, f"--sources={load.sources}")
         with NamedTemporaryFile(dir=self.scratch) as file:
             if load.requests:
                 Path(file.name).write_bytes(load.requests)
@@ -107,7 +111,7 @@ class Stage:
             def figures() -> Figures:
                 output = process.communicate()[0]
                 if process.returncode != 0:
-                    raise BenchError(f"the {role[0]} client failed")
+                    raise BenchError(f"the client failed: {' '.join(role)}")
                 return dict(json.loads(output))
 
             try:

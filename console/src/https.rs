@@ -4,7 +4,6 @@ use std::collections::HashMap;
 use std::io;
 use std::net::SocketAddr;
 use std::pin::pin;
-use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
@@ -16,12 +15,12 @@ use larder_link::source::Source;
 use tokio::io::AsyncWriteExt;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::watch;
-use tokio::task::JoinSet;
+use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::{sleep, timeout};
 use tokio_rustls::TlsAcceptor;
 use tokio_rustls::server::TlsStream;
 
-/// Handshakes count too. Further clients wait in the kernel's backlog.
+/// Handshakes count too.
 const MAX_CONNECTIONS: usize = 256;
 /// A source's further ones are closed, so that it cannot keep an admin from revoking its token.
 const MAX_PER_SOURCE: usize = MAX_CONNECTIONS / 2;
@@ -64,14 +63,11 @@ pub async fn serve(
         tokio::select! {
             () = &mut stop => break,
             Some(_) = connections.join_next() => {}
-            accepted = listener.accept(), if connections.len() < MAX_CONNECTIONS => match accepted {
+            accepted = listener.accept() => match accepted {
                 Ok((socket, peer)) => {
-                    let Some(place) = places.take(Source::of(&peer.to_string())) else { continue };
+                    let Some(place) = places.make_room(Source::of(&peer.to_string())) else { continue };
                     let served = connection(socket, peer, tls.clone(), router.clone(), draining.subscribe());
-                    connections.spawn(async move {
-                        served.await;
-                        drop(place);
-                    });
+                    place.push(connections.spawn(served));
                 }
                 Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
                 Err(error) => {
@@ -86,15 +82,27 @@ pub async fn serve(
     let _ = timeout(drain_time, all_ended).await;
 }
 
-/// Counts each source's connections: each holds a clone of its source's `Arc`.
+/// Each source's connections, the newest last.
 #[derive(Default)]
-struct Places(HashMap<Source, Arc<()>>);
+struct Places(HashMap<Source, Vec<AbortHandle>>);
 
 impl Places {
-    fn take(&mut self, source: Source) -> Option<Arc<()>> {
-        self.0.retain(|_, place| Arc::strong_count(place) > 1);
-        let place = self.0.entry(source).or_default();
-        (Arc::strong_count(place) <= MAX_PER_SOURCE).then(|| Arc::clone(place))
+    /// Where to list a new connection, if it may stay. When all places are taken it gets the newest
+    /// of the source that has the most, so that a few sources cannot shut the others out.
+    fn make_room(&mut self, source: Source) -> Option<&mut Vec<AbortHandle>> {
+        self.0.retain(|_, tasks| {
+            tasks.retain(|task| !task.is_finished());
+            !tasks.is_empty()
+        });
+        let own = self.0.get(&source).map_or(0, Vec::len);
+        if own >= MAX_PER_SOURCE {
+            return None;
+        }
+        if self.0.values().map(Vec::len).sum::<usize>() >= MAX_CONNECTIONS {
+            let most = self.0.values_mut().max_by_key(|tasks| tasks.len());
+            most.filter(|tasks| tasks.len() > own + 1)?.pop()?.abort();
+        }
+        Some(self.0.entry(source).or_default())
     }
 }
 

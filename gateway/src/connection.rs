@@ -74,6 +74,7 @@ async fn admit(
     };
     match outcome {
         Ok(Outcome::Admitted(admitted)) => {
+            gateway.regulars.add(Source::of(&peer));
             if let Err(error) = hand_over(id, peer, local, client, admitted).await {
                 log_failure("the handoff", &error);
             }

@@ -19,6 +19,7 @@ mod login;
 mod proxy;
 mod queue;
 mod refusal;
+mod regulars;
 mod socket;
 mod tls;
 
@@ -34,6 +35,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use credentials::{Directory, Throttle};
 use dataplane::Dataplane;
 use listener::Listener;
+use regulars::Regulars;
 
 /// Serves until SIGTERM or SIGINT, and returns once the logins in progress have ended.
 pub fn run(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
@@ -64,6 +66,7 @@ struct Gateway {
     identity: tls::Identity,
     directory: Directory,
     throttle: Throttle,
+    regulars: Regulars,
     dataplane: Dataplane,
     started: Instant,
 }
@@ -78,6 +81,7 @@ async fn serve(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
         identity: tls::Identity::new(folder.gateway_pem()),
         directory: Directory::open(folder)?,
         throttle: Throttle::default(),
+        regulars: Regulars::default(),
         dataplane: Dataplane::default(),
         started: Instant::now(),
     });

@@ -70,7 +70,7 @@ impl Listener {
                 biased;
                 Some(_) = self.pending.join_next() => {}
                 accepted = self.sockets.accept(), if !self.waiting.is_full() => match accepted {
-                    Ok(accepted) => self.line_up(accepted),
+                    Ok(accepted) => self.line_up(gateway, accepted),
                     Err(error) => {
                         if let Some(suppressed) = FAILURES.admit() {
                             tracing::warn!(%error, suppressed, "cannot accept a connection");
@@ -93,10 +93,11 @@ impl Listener {
         }
     }
 
-    fn line_up(&mut self, accepted: Accepted) {
+    fn line_up(&mut self, gateway: &Gateway, accepted: Accepted) {
         static FLOODS: Limiter = Limiter::new();
         let peer = accepted.peer.clone();
-        if !self.waiting.push(Source::of(&peer), accepted)
+        let source = Source::of(&peer);
+        if !self.waiting.push(source, gateway.regulars.has(source), accepted)
             && let Some(suppressed) = FLOODS.admit()
         {
             tracing::warn!(%peer, suppressed, "closed: too many from this address wait to log in");

@@ -1,15 +1,19 @@
 //! A blocking RESP client over TLS, which counts replies and keeps none.
 
 use std::io::{self, BufRead, BufReader, ErrorKind, Read, Write};
-use std::net::{Ipv4Addr, TcpStream};
+use std::net::{Ipv4Addr, SocketAddr, TcpStream};
+use std::num::NonZeroU16;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::AtomicU16;
+use std::sync::atomic::Ordering::Relaxed;
 
 use rustls::client::Resumption;
 use rustls::crypto::aws_lc_rs;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, ServerName};
 use rustls::{ClientConfig, ClientConnection, RootCertStore, StreamOwned};
+use socket2::{Domain, Socket, Type};
 
 #[derive(clap::Args)]
 pub struct Target {
@@ -21,11 +25,15 @@ pub struct Target {
     ca_file: PathBuf,
     #[arg(long)]
     password: String,
+    /// Connect from this many addresses of 127.1.0.0/16 in turn
+    #[arg(long)]
+    sources: Option<NonZeroU16>,
 }
 
 pub struct Dialer {
     target: Target,
     config: Arc<ClientConfig>,
+    dialed: AtomicU16,
 }
 
 pub struct Client {
@@ -50,15 +58,21 @@ impl Target {
             .with_no_client_auth();
         // Each handshake is to cost the server its full price.
         config.resumption = Resumption::disabled();
-        Ok(Dialer { target: self, config: Arc::new(config) })
+        Ok(Dialer { target: self, config: Arc::new(config), dialed: AtomicU16::new(0) })
     }
 }
 
 impl Dialer {
     /// Gives the answer to the login too.
     pub fn dial(&self) -> io::Result<(Client, Reply)> {
-        let Target { port, password, .. } = &self.target;
-        let socket = TcpStream::connect((Ipv4Addr::LOCALHOST, *port))?;
+        let Target { port, password, sources, .. } = &self.target;
+        let socket = Socket::new(Domain::IPV4, Type::STREAM, None)?;
+        if let Some(sources) = *sources {
+            let [high, low] = (self.dialed.fetch_add(1, Relaxed) % sources).to_be_bytes();
+            socket.bind(&SocketAddr::from(([127, 1, high, low], 0)).into())?;
+        }
+        socket.connect(&SocketAddr::from((Ipv4Addr::LOCALHOST, *port)).into())?;
+        let socket = TcpStream::from(socket);
         socket.set_nodelay(true)?;
         let tls =
             ClientConnection::new(Arc::clone(&self.config), ServerName::from(Ipv4Addr::LOCALHOST));

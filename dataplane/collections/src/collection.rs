@@ -100,7 +100,7 @@ impl Collection {
             Self::Hash(hash) => drop(hash.insert(record)),
             Self::List(list) => list.push(End::Back, record.name),
             Self::Set(set) => drop(set.insert(record)),
-            Self::SortedSet(set) => drop(set.update(&record.name, |_| Some(record.score()))),
+            Self::SortedSet(set) => drop(set.update(record.name, |_| Some(record.score()))),
         }
     }
 

@@ -11,9 +11,8 @@ use std::sync::LazyLock;
 use crate::record::Record;
 use crate::sequence::Sequence;
 
-/// The longest field or member, since one is hashed and compared without a pause. A longer one
-/// may be looked for, but is not to be stored.
-pub const MAX_NAME_LEN: usize = 1 << 20;
+/// A name is hashed without a pause, so one of more than twice this goes by its length and its ends.
+const END_LEN: usize = 256 << 10;
 
 /// Few enough that a cursor survives a client that holds it in a double.
 pub(crate) const HASH_BITS: u32 = 48;
@@ -27,8 +26,12 @@ static HASHER: LazyLock<ahash::RandomState> = LazyLock::new(|| {
 /// The record, with the hash of its name as its order.
 #[inline]
 pub(crate) fn hashed(record: Record<'_>) -> Record<'_> {
-    let name = &record.name[..record.name.len().min(MAX_NAME_LEN)];
-    Record { order: HASHER.hash_one(name) >> (u64::BITS - HASH_BITS), ..record }
+    let (name, len) = (record.name.bytes(), record.name.len());
+    let hash = match len > 2 * END_LEN {
+        true => HASHER.hash_one((len, &name[..END_LEN], &name[len - END_LEN..])),
+        false => HASHER.hash_one(name),
+    };
+    Record { order: hash >> (u64::BITS - HASH_BITS), ..record }
 }
 
 /// Adds a record whose name is not there yet.

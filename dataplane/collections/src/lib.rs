@@ -25,7 +25,6 @@ mod sorted_set;
 mod table;
 
 pub use collection::{Collection, Kind, Scan};
-pub use hashed::MAX_NAME_LEN;
 pub use list::{End, List};
 pub use memory::growth;
 pub use record::{Record, Shared, Text};

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::hashed::{self, hashed};
 use crate::memory::footprint;
-use crate::record::{Record, order_of};
+use crate::record::{Record, Text, order_of};
 use crate::sequence::{Order, Sequence};
 
 /// A sorted set is small until it passes one of these, which are Redis's.
@@ -47,14 +47,15 @@ impl SortedSet {
     /// Gives `member` the score that `decide` makes of its present one, if that makes any. The
     /// new score is not NaN. True if it is not the old one.
     #[inline]
-    pub fn update(
+    pub fn update<'a>(
         &mut self,
-        member: &[u8],
+        member: impl Into<Text<'a>>,
         decide: impl FnOnce(Option<f64>) -> Option<f64>,
     ) -> bool {
+        let member = member.into();
         let mut entry = Record::named(member);
         let found = match &self.index {
-            None => self.records.position(member).map(|(rank, old)| (rank, old.score())),
+            None => self.records.position(&member).map(|(rank, old)| (rank, old.score())),
             Some(index) => {
                 entry = hashed(entry);
                 index.search(&entry).map(|(rank, old)| (rank, from_index(old).score()))

@@ -33,6 +33,7 @@ mod key;
 mod memory;
 #[cfg(all(test, feature = "model-check"))]
 mod model_check;
+mod observe;
 mod policy;
 mod snapshot;
 mod store;
@@ -60,6 +61,7 @@ pub mod internal {
     pub use crate::entry::{Entry, StoredKey};
     pub use crate::key::{Db, Key, MAX_KEY};
     pub use crate::memory::heap::{steady_system_heap, trim_system_heap};
+    pub use crate::observe::{Observation, Observer};
     pub use crate::tenant::Tenant;
     pub use crate::value::{Blob, BlobBuilder, INLINE_LIMIT, Meta, Object, Value};
     pub use crate::watch::Watch;

@@ -13,6 +13,7 @@ use crate::gate::Gate;
 use crate::index::Index;
 use crate::key::Db;
 use crate::memory::Account;
+use crate::observe::Observers;
 use crate::store::{End, Lane, Notices, Store};
 use crate::sync::{CachePadded, Mutex};
 use crate::watch::Watches;
@@ -31,6 +32,7 @@ pub(crate) struct State {
     /// How many of the stripes' lanes are in use, less one.
     pub(crate) lane_mask: AtomicU8,
     pub(crate) watches: Watches,
+    pub(crate) observers: Observers,
     pub(crate) listener: Option<Arc<dyn Listener>>,
     pub(crate) account: Arc<Account>,
     pub(crate) core: Arc<Core>,
@@ -95,6 +97,7 @@ impl Tenant {
             stripes: (0..core.stripes).map(|_| CachePadded::default()).collect(),
             lane_mask: AtomicU8::new(0),
             watches: Watches::default(),
+            observers: Observers::default(),
             listener,
             account,
             core: core.clone(),

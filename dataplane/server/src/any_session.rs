@@ -4,6 +4,7 @@ use larder_link::handoff::{Greeting, Port};
 use larder_protocol::Protocol;
 use larder_protocol::memcache::Framing;
 
+use crate::clients::Client;
 use crate::http::HttpSession;
 use crate::memcache::MemcacheSession;
 use crate::output::Output;
@@ -70,8 +71,8 @@ impl Session for AnySession {
     }
 
     #[inline]
-    fn has_news(&self) -> bool {
-        matches!(self, Self::Resp(session) if session.has_news())
+    fn has_news(&self, client: &Client) -> bool {
+        matches!(self, Self::Resp(session) if session.has_news(client))
     }
 
     #[inline]

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Bound;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize};
 use std::time::{Duration, Instant};
 
 use larder_link::ids::ConnectionId;
@@ -12,6 +12,7 @@ use parking_lot::{Mutex, MutexGuard};
 
 use crate::mailbox::{Address, Mail};
 use crate::refusal::Refusal;
+use crate::tracking::Notices;
 
 /// The registry. It is locked when a connection comes or goes, and never for a request.
 ///
@@ -54,6 +55,10 @@ impl Clients {
         self.0.lock().by_id.remove(&client.id);
     }
 
+    pub fn get(&self, id: ConnectionId) -> Option<Arc<Client>> {
+        self.0.lock().by_id.get(&id).cloned()
+    }
+
     pub fn count(&self) -> usize {
         self.0.lock().by_id.len()
     }
@@ -84,6 +89,7 @@ pub struct Client {
     /// The client's address and ours.
     pub peer: String,
     pub local: String,
+    pub notices: Notices,
     since: Instant,
     /// Written by the connection's own worker alone.
     ///
@@ -91,6 +97,8 @@ pub struct Client {
     /// | seconds after `since`: 32 | command: 16 | db: 8 | protocol: 8 |
     /// ```
     activity: AtomicU64,
+    /// The commands in its transaction, plus one. Zero without a transaction.
+    queued: AtomicU32,
     labels: Mutex<Labels>,
     /// To channels, and to patterns.
     subscriptions: [AtomicUsize; 2],
@@ -113,11 +121,13 @@ pub struct Activity {
     pub command: u16,
     pub db: u8,
     pub protocol: u8,
+    /// The commands since `MULTI`.
+    pub queued: Option<u32>,
 }
 
 impl Activity {
     /// Of a connection that does not speak RESP.
-    pub const FOREIGN: Self = Self { command: u16::MAX, db: 0, protocol: 0 };
+    pub const FOREIGN: Self = Self { command: u16::MAX, db: 0, protocol: 0, queued: None };
 }
 
 impl Client {
@@ -132,8 +142,10 @@ impl Client {
             id,
             peer,
             local,
+            notices: Notices::default(),
             since: now,
             activity: AtomicU64::new(0),
+            queued: AtomicU32::new(0),
             labels: Mutex::default(),
             subscriptions: Default::default(),
             killed: AtomicBool::new(false),
@@ -142,7 +154,7 @@ impl Client {
         }
     }
 
-    /// Publishes the session's state with one plain store. Call it once a batch.
+    /// Publishes the session's state with plain stores. Call it once a batch.
     #[inline]
     pub fn record(&self, activity: Activity, now: Instant) {
         let word = self.age(now).as_secs() << 32
@@ -150,11 +162,18 @@ impl Client {
             | u64::from(activity.db) << 8
             | u64::from(activity.protocol);
         self.activity.store(word, Relaxed);
+        self.queued.store(activity.queued.map_or(0, |count| count.saturating_add(1)), Relaxed);
     }
 
     pub fn activity(&self) -> Activity {
         let word = self.activity.load(Relaxed);
-        Activity { command: (word >> 16) as u16, db: (word >> 8) as u8, protocol: word as u8 }
+        let queued = self.queued.load(Relaxed).checked_sub(1);
+        Activity {
+            command: (word >> 16) as u16,
+            db: (word >> 8) as u8,
+            protocol: word as u8,
+            queued,
+        }
     }
 
     #[inline]

@@ -24,6 +24,7 @@ mod memcache;
 mod messages;
 mod monitor;
 mod output;
+mod pause;
 mod rates;
 mod refusal;
 mod replies;
@@ -40,6 +41,7 @@ mod telemetry;
 mod tenant;
 mod threads;
 mod tls;
+mod tracking;
 mod worker;
 
 pub use run::{Error, run};

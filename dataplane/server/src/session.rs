@@ -46,7 +46,7 @@ pub trait Session {
 
     /// Whether it has something to send that no request asks for. It then gets a turn, perhaps
     /// with no input. Whoever brings the news calls [`Client::wake`].
-    fn has_news(&self) -> bool {
+    fn has_news(&self, _: &Client) -> bool {
         false
     }
 
@@ -106,6 +106,8 @@ pub enum Stop {
     /// The engine is making room, or the tenant's gate is in the way. Call again soon, for up to
     /// `limits.stall_timeout`.
     Retry,
+    /// The tenant has paused such commands. Call again now and then, for as long as that lasts.
+    Paused,
     /// The command at the start of the unconsumed input logs in. Ask the gateway, and call again
     /// with [`Turn::login`].
     Login(Box<Login>),

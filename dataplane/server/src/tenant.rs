@@ -15,13 +15,16 @@ use larder_protocol::refusal::{self, Cause};
 use parking_lot::RwLock;
 
 use crate::clients::Clients;
+use crate::memcache::Recency;
 use crate::messages::Broker;
 use crate::monitor::Monitor;
+use crate::pause::Pause;
 use crate::rates::Rates;
 use crate::refusal::Refusal;
 use crate::resp::Scripts;
 use crate::snapshots::Ledger;
 use crate::telemetry::{Counter, Meter};
+use crate::tracking::Tracking;
 
 pub struct Tenant {
     pub id: TenantId,
@@ -29,6 +32,9 @@ pub struct Tenant {
     pub cache: engine::Tenant,
     pub clients: Clients,
     pub broker: Arc<Broker>,
+    pub tracking: Arc<Tracking>,
+    pub pause: Pause,
+    pub recency: Recency,
     pub monitor: Monitor,
     pub rates: Rates,
     /// The memory of the long replies that its connections hold.
@@ -92,6 +98,9 @@ impl Tenant {
             id: desired.id,
             cache,
             broker: Arc::default(),
+            tracking: Arc::default(),
+            pause: Pause::default(),
+            recency: Recency::default(),
             monitor: Monitor::default(),
             gathered: AtomicUsize::new(0),
             rates: Rates::new(&desired, Instant::now()),

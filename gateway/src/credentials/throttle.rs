@@ -63,7 +63,11 @@ impl<T: Default> Default for Slots<T> {
 
 impl<T> Slots<T> {
     pub fn of(&self, key: impl Hash) -> &T {
-        &self.slots[self.hasher.hash_one(key) as usize % SLOTS]
+        &self.slots[self.hash(key) as usize % SLOTS]
+    }
+
+    pub fn hash(&self, key: impl Hash) -> u64 {
+        self.hasher.hash_one(key)
     }
 }
 

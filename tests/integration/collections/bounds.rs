@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{HASH, KINDS, SET, name, sorted_texts, words};
+use super::{HASH, SET, name, sorted_texts, words};
 use crate::support::{Client, Larder, Reply};
 
 fn shop() -> (Larder, Client) {
@@ -34,16 +34,40 @@ fn a_count_that_asks_for_an_endless_reply_is_refused() {
 }
 
 #[test]
-fn a_name_is_limited_and_a_value_may_be_long() {
+fn long_names_are_told_apart_by_any_of_their_bytes() {
+    let (_larder, mut client) = shop();
+    let long = |middle: char| format!("{0}{middle}{0}", "x".repeat(1 << 20));
+    let (a, b, c) = (long('a'), long('b'), long('c'));
+    for (line, expected) in [
+        ("HSET hash A B B A", Reply::Integer(2)),
+        ("HGET hash A", Reply::bulk(&b)),
+        ("HSETNX hash B C", Reply::Integer(0)),
+        ("HINCRBY hash C 5", Reply::Integer(5)),
+        ("HINCRBYFLOAT hash C 0.5", Reply::bulk("5.5")),
+        ("HDEL hash A C", Reply::Integer(2)),
+        ("HKEYS hash", Reply::Array(vec![Reply::bulk(&b)])),
+        ("SADD set A B A", Reply::Integer(2)),
+        ("SMOVE set other C", Reply::Integer(0)),
+        ("SMOVE set other B", Reply::Integer(1)),
+        ("SDIFF other set", Reply::Array(vec![Reply::bulk(&b)])),
+        ("ZADD zset 1 C 1 A 1 B", Reply::Integer(3)),
+        ("ZINCRBY zset 2 A", Reply::bulk("3")),
+        ("ZRANK zset C", Reply::Integer(1)),
+    ] {
+        let fill = |word| match word {
+            "A" => &*a,
+            "B" => &b,
+            "C" => &c,
+            word => word,
+        };
+        assert_eq!(client.call(&Vec::from_iter(line.split(' ').map(fill))), expected, "{line}");
+    }
+}
+
+#[test]
+fn a_value_may_be_long() {
     let (_larder, mut client) = shop();
     let long = name(7, 3 << 20);
-    for kind in KINDS.into_iter().filter(|kind| kind.name != "list") {
-        let mut command = kind.adding(kind.name, 0..1, 1);
-        command.extend(kind.adding(kind.name, 1..2, (1 << 20) + 1).split_off(2));
-        assert!(client.call(&command).error().contains("the limit is 1048576"), "{kind:?}");
-        kind.fill(&mut client, 1, 1 << 20);
-    }
-    assert_eq!(client.call(&["SISMEMBER", "set", &long]), Reply::Integer(0));
     assert_eq!(client.call(&["HSET", "hash", "field", &long]), Reply::Integer(1));
     assert_eq!(client.call(&["RPUSH", "a", "short", &long]), Reply::Integer(2));
     for line in ["HGET hash field", "LINDEX a 1", "RPOPLPUSH a b", "LPOP b"] {

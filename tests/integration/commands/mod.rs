@@ -1,9 +1,11 @@
 //! What the comparison with Redis cannot show: several connections, several tenants, and limits.
 
+mod connections;
 mod messages;
 mod table;
 mod tenancy;
 mod tenant;
+mod tracking;
 
 use crate::support::{Client, Reply};
 

@@ -30,7 +30,7 @@ const UNREPEATABLE: &[&str] = &[
 /// These get nothing but errors: always, or without the command that has to come before.
 #[rustfmt::skip]
 const REFUSED: &[&str] = &[
-    "ACL DELUSER", "ACL LOAD", "ACL LOG", "ACL SAVE", "ACL SETUSER", "CLIENT CACHING", "CLIENT PAUSE",
+    "ACL DELUSER", "ACL LOAD", "ACL SAVE", "ACL SETUSER", "CLIENT CACHING",
     "CONFIG REWRITE", "DISCARD", "EVALSHA", "EVALSHA_RO", "EXEC", "LATENCY GRAPH", "SCRIPT KILL",
 ];
 

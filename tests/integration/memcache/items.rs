@@ -196,3 +196,17 @@ fn stats_are_the_tenants_own() {
         }
     }
 }
+
+#[test]
+fn mg_tells_whether_an_item_was_fetched_and_how_long_ago() {
+    let larder = Larder::start();
+    let token = larder.tenant("shop");
+    let (mut wire, mut other) = (text(&larder, &token), text(&larder, &token));
+    wire.check("ms k 1\r\nx\r\nmg k h u\r\nmg k h\r\nmg k s h\r\n", "HD\nHD h0\nHD h0\nHD s1 h1");
+    wire.check("ms k 1\r\ny\r\nmg k h u\r\nmg none h l\r\n", "HD\nHD h0\nEN");
+    other.check("get k\r\n", "VALUE k 0 1\ny\nEND");
+    wire.check("mg k h\r\nmg new h l N30\r\n", "HD h1\nHD h0 l0 W");
+    wait_until("the item to be idle", || {
+        wire.send("mg k l u\r\n").line().strip_prefix("HD l").unwrap() != "0"
+    });
+}

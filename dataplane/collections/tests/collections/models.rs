@@ -112,7 +112,7 @@ fn a_sorted_set_is_a_map_sorted_by_score() {
             assert_eq!(set.find(&member).map(|record| record.score()), old);
             if grows {
                 let score = if rng.bool() { SCORES[rng.usize(..7)] } else { rng.f64() - 0.5 };
-                let changed = set.update(&member, |seen| Some(score).filter(|_| seen == old));
+                let changed = set.update(&member[..], |seen| Some(score).filter(|_| seen == old));
                 assert_eq!(changed, old != Some(score));
                 model.insert(member, score);
             } else if rng.u8(..50) == 0 {

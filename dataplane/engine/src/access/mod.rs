@@ -123,10 +123,7 @@ impl Access<'_> {
     /// Unix milliseconds. It stays the same until [`Self::refresh`].
     #[inline]
     pub fn now(&self) -> u64 {
-        if self.now.get() == 0 {
-            self.now.set(self.state.core.now());
-        }
-        self.now.get()
+        self.work().now()
     }
 
     /// Lets go of every entry, so that what was evicted meanwhile can be used again.
@@ -156,6 +153,7 @@ impl Access<'_> {
             crate::sync::yield_now();
         }
         self.flush_alone(db);
+        self.state.observers.flushed();
     }
 
     fn flush_alone(&mut self, db: Db) {
@@ -179,6 +177,7 @@ impl Access<'_> {
         let alone = self.is_alone();
         if alone && gate.take_condemnation() {
             Db::all().for_each(|db| self.flush_alone(db));
+            self.state.observers.flushed();
         }
         gate.open();
         alone

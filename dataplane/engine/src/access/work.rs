@@ -82,6 +82,15 @@ impl<'a> Work<'a> {
         }
     }
 
+    /// Tells those who watch or observe the key that a command has changed it.
+    #[inline]
+    pub(super) fn changed(self, key: &Key<'_>) {
+        self.state.watches.touch(key.db, key.hash);
+        if let Some(observer) = self.state.observers.active() {
+            observer.changed(key.bytes, None);
+        }
+    }
+
     /// Counts a key that has left the index: deleted, or gone for `reason`.
     #[inline]
     pub(super) fn count_removal(self, entry: Entry<'_>, hash: u64, reason: Option<Reason>) {
@@ -90,6 +99,9 @@ impl<'a> Work<'a> {
         if reason != Some(Reason::Expired) {
             self.state.outdate();
             self.state.watches.touch(entry.db(), hash);
+        }
+        if let Some(observer) = self.state.observers.active() {
+            observer.changed(&entry.key(), reason);
         }
         if let Some(reason) = reason {
             self.announce(entry, reason);

@@ -126,7 +126,7 @@ impl Access<'_> {
     #[inline]
     pub fn changed(&self, key: &Key<'_>) {
         self.state.outdate();
-        self.state.watches.touch(key.db, key.hash);
+        self.work().changed(key);
     }
 
     fn remove_where(&self, key: &Key<'_>, wanted: impl Fn(Entry<'_>) -> bool) -> Option<Entry<'_>> {
@@ -338,7 +338,7 @@ impl<'a> Work<'a> {
                 return Err(Setback::Unexpected);
             }
         }
-        self.state.watches.touch(key.db, key.hash);
+        self.changed(key);
         self.sample(key, |id| Event::Write(id, self.describe(entry)));
         Ok(found.map(|old| old.entry))
     }

@@ -34,8 +34,18 @@ pub struct Item {
     /// Seconds left.
     pub ttl: Option<u64>,
     pub marks: Marks,
+    pub past: Past,
     /// It is a counter that this request made.
     pub is_new: bool,
+}
+
+/// What `mg` tells about an item's earlier use.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Past {
+    /// Since it was stored.
+    pub was_fetched: bool,
+    /// Seconds since it was stored or fetched.
+    pub idle: u64,
 }
 
 /// What `mg` tells about refreshing an item.

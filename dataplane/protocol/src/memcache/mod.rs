@@ -16,7 +16,7 @@ mod text;
 mod text_reply;
 mod words;
 
-pub use answer::{Answer, Item, Marks};
+pub use answer::{Answer, Item, Marks, Past};
 pub use expiry::Expiry;
 pub use fault::{Broken, Fault};
 pub use parser::{Framing, Limits, MAX_KEY_LEN, MAX_LINE_LEN, Parsed, Parser};

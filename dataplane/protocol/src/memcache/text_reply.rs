@@ -53,7 +53,7 @@ pub fn meta(request: &Request<'_>, output: &mut Vec<u8>, answer: Answer<'_>) {
             line.put(" cas=").number(item.cas).put(" size=").number(item.len)
         }
         (Answer::Found(item), _) => {
-            line.status(request, item.len).flags(request, b"cfst", &item);
+            line.status(request, item.len).flags(request, b"cfhlst", &item);
             let Item { marks, .. } = item;
             for (is_set, mark) in [(marks.taken, " Z"), (marks.stale, " X"), (marks.won, " W")] {
                 if is_set {
@@ -128,6 +128,8 @@ impl Line<'_> {
                 letter if !known.contains(&letter) => self,
                 b'c' => self.put(" c").number(item.cas),
                 b'f' => self.put(" f").number(item.flags),
+                b'h' => self.put(if item.past.was_fetched { " h1" } else { " h0" }),
+                b'l' => self.put(" l").number(item.past.idle),
                 b's' => self.put(" s").number(item.len),
                 _ => self.put(" t").ttl(item.ttl),
             };

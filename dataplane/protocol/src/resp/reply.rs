@@ -149,15 +149,20 @@ impl<'a> Reply<'a> {
 
     /// Plain text for people to read as it is, such as `INFO`'s.
     pub fn verbatim(&mut self, text: impl AsRef<[u8]>) {
-        const FORMAT: &[u8] = b"txt:";
         let text = text.as_ref();
-        if self.version == Version::Resp2 {
-            return self.bulk(text);
-        }
-        self.header(b'=', FORMAT.len() + text.len());
-        self.out.extend_from_slice(FORMAT);
+        self.verbatim_header(text.len());
         self.out.extend_from_slice(text);
         self.bulk_end();
+    }
+
+    /// Its `len` bytes follow, and then [`bulk_end`](Self::bulk_end).
+    pub fn verbatim_header(&mut self, len: usize) {
+        const FORMAT: &[u8] = b"txt:";
+        if self.version == Version::Resp2 {
+            return self.bulk_header(len);
+        }
+        self.header(b'=', FORMAT.len() + len);
+        self.out.extend_from_slice(FORMAT);
     }
 
     #[inline]

@@ -7,7 +7,7 @@
 use std::collections::VecDeque;
 use std::mem;
 
-use super::Pool;
+use super::{Pool, wipe};
 use crate::scrap::{self, Gradual};
 
 const CHUNK: usize = 64 << 10;
@@ -76,11 +76,12 @@ impl Inbox {
         if self.head_len() >= self.need.max(1) {
             return 0;
         }
-        let Some(chunk) = self.chunks.pop_front() else {
+        let Some(mut chunk) = self.chunks.pop_front() else {
             return 0;
         };
         let moved = chunk.len();
         self.extend_head(&chunk, pool);
+        wipe(&mut chunk);
         pool.give(chunk);
         if self.chunks.is_empty() {
             self.chunks.shrink_to(8);
@@ -89,6 +90,7 @@ impl Inbox {
     }
 
     pub fn consume(&mut self, len: usize, pool: &mut Pool) {
+        wipe(&mut self.buffer[self.start..][..len]);
         self.start += len;
         self.len -= len;
         if self.head_len() == 0 {
@@ -98,6 +100,7 @@ impl Inbox {
             // The few bytes behind a large value must not keep its buffer alive.
             let mut rest = Vec::new();
             pool.furnish(&mut rest).extend_from_slice(&self.buffer[self.start..]);
+            wipe(&mut self.buffer[self.start..]);
             pool.give(mem::replace(&mut self.buffer, rest));
             self.start = 0;
         }
@@ -110,8 +113,12 @@ impl Inbox {
 
     fn extend_head(&mut self, bytes: &[u8], pool: &mut Pool) {
         let buffer = pool.furnish(&mut self.buffer);
-        buffer.drain(..self.start);
-        self.start = 0;
+        if self.start > 0 {
+            let len = buffer.len() - self.start;
+            buffer.copy_within(self.start.., 0);
+            wipe(&mut buffer[len.max(mem::take(&mut self.start))..]);
+            buffer.truncate(len);
+        }
         // A large value that is really coming gets all its room at once, and is never moved.
         // Where that cannot be had, the buffer grows by doubling.
         if buffer.len() >= CHUNK && buffer.capacity() < self.need {
@@ -123,6 +130,7 @@ impl Inbox {
 
 impl Drop for Inbox {
     fn drop(&mut self) {
+        wipe(&mut self.buffer[self.start..]);
         scrap::buffer(mem::take(&mut self.buffer));
         drop(Gradual(mem::take(&mut self.chunks)));
     }

@@ -14,10 +14,19 @@ use crate::tenant::Tenant;
 use crate::worker::Context;
 
 impl Connection {
+    /// Checks the login if its tenant has changed. That comes before any request is served.
+    #[inline]
+    pub fn review_login<D>(&mut self, cx: &mut Context<D>) {
+        if self.reviewed != cx.lanes[self.lane].reviews {
+            self.check_login(UnixMillis::now(), cx);
+        }
+    }
+
     /// Ends the connection if its login no longer holds, and lets it see a new quota.
-    pub fn check_login<D>(&mut self, now: UnixMillis, cx: &mut Context<D>) {
+    pub(super) fn check_login<D>(&mut self, now: UnixMillis, cx: &mut Context<D>) {
         self.stop_waiting(cx);
         let resident = &mut cx.lanes[self.lane];
+        self.reviewed = resident.reviews;
         match resident.tenant.check(&self.grant, now) {
             Ok(()) if self.client.is_surplus() => {
                 self.dismiss(Ending::Refused(Refusal::TenantFull), cx);

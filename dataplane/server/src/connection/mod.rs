@@ -33,6 +33,7 @@ use inbox::Inbox;
 use pacing::Pacing;
 pub use parting::Parting;
 pub use pool::Pool;
+use pool::wipe;
 use retry::Blocked;
 use wire::Wire;
 
@@ -56,6 +57,8 @@ pub struct Connection {
     /// Its part of the replies that its tenant has gathered.
     gathered: usize,
     grant: Grant,
+    /// The tenant's last review that the grant has passed.
+    reviewed: u64,
     client: Arc<Client>,
     /// The gateway's answer, until the session has it.
     login: Option<Result<(), String>>,
@@ -123,6 +126,7 @@ impl Connection {
             claim: 0,
             gathered: 0,
             grant: handoff.grant,
+            reviewed: 0,
             client: Arc::new(client),
             login: None,
             wrong_logins: 0,
@@ -133,6 +137,7 @@ impl Connection {
         connection.inbox.push(&handoff.plaintext, &mut cx.pool);
         let fresh = connection.unseal(&mut handoff.ciphertext, cx);
         connection.inbox.push(fresh, &mut cx.pool);
+        wipe(&mut handoff.ciphertext);
         connection.enqueue(cx);
         connection.check_login(UnixMillis::now(), cx);
         Ok(connection)
@@ -141,7 +146,10 @@ impl Connection {
     #[inline]
     pub fn handle<D: Driver>(&mut self, event: Event<'_>, cx: &mut Context<D>) {
         match event {
-            Event::Received(data) => self.receive(data, cx),
+            Event::Received(data) => {
+                self.receive(data, cx);
+                wipe(data);
+            }
             Event::Sent(succeeded) => {
                 self.progress = cx.now;
                 self.wire.sent(succeeded);
@@ -166,7 +174,9 @@ impl Connection {
         self.wire.flush(&mut cx.driver);
         let can_go_on = match self.wait {
             Wait::Input => {
-                self.inbox.is_ready() || self.input_end.is_some() || self.session.has_news()
+                self.inbox.is_ready()
+                    || self.input_end.is_some()
+                    || self.session.has_news(&self.client)
             }
             Wait::Output => self.wire.has_room(),
             _ => false,

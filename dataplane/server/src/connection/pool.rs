@@ -1,6 +1,6 @@
 //! Spare buffers, so that an idle connection need hold none and a busy one allocates none.
 
-use std::mem;
+use std::{hint, mem};
 
 use crate::scrap;
 
@@ -49,4 +49,14 @@ impl Pool {
             scrap::buffer(buffer);
         }
     }
+}
+
+/// Zeroes requests that are done with, since any of them may hold a token. A token is at the start
+/// of a request, so the rest of a large value is not worth the time.
+#[inline]
+pub fn wipe(requests: &mut [u8]) {
+    let len = requests.len().min(MAX_BUFFER);
+    requests[..len].fill(0);
+    // The stores have to happen even if the memory is freed next.
+    hint::black_box(requests);
 }

@@ -14,6 +14,9 @@ const EAGER_RETRIES: u8 = 4;
 const LONG_WAIT: Duration = Duration::from_millis(100);
 const LONG_PAUSE: Duration = Duration::from_millis(5);
 
+/// How often a connection looks whether its tenant's pause is over.
+const PAUSED: Duration = Duration::from_millis(20);
+
 pub struct Blocked {
     since: Instant,
     retries: u8,
@@ -37,6 +40,19 @@ impl Connection {
             self.wait = Wait::Retry;
             cx.retry_later(self.wire.socket);
         }
+    }
+
+    #[cold]
+    pub(super) fn await_unpause<D>(&mut self, cx: &mut Context<D>) {
+        if cx.draining.is_some() {
+            cx.lanes[self.lane].tenant.pause.end();
+        } else if let Some(ending) = self.input_end.take() {
+            // Clients that give up and connect again would otherwise fill the tenant's places.
+            self.ending = Some(ending);
+            self.wait = Wait::Over;
+            return;
+        }
+        self.wait = Wait::RetryAt(cx.now + PAUSED);
     }
 
     pub fn retry<D>(&mut self, cx: &mut Context<D>) {

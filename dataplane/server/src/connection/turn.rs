@@ -26,6 +26,7 @@ impl Connection {
     /// Serves `data` where it lies if the tenant may have a turn now, and otherwise keeps it.
     #[inline]
     pub(super) fn receive<D: Driver>(&mut self, data: &mut [u8], cx: &mut Context<D>) {
+        self.review_login(cx);
         if self.input_end.is_some() || self.ending.is_some() {
             return cx.lanes.charge(self.lane, RECEIVE + data.len() as Work);
         }
@@ -63,6 +64,7 @@ impl Connection {
     }
 
     pub fn take_turn<D: Driver>(&mut self, cx: &mut Context<D>) {
+        self.review_login(cx);
         let gathered = self.inbox.gather(&mut cx.pool);
         cx.lanes.charge(self.lane, OVERHEAD + gathered as Work);
         self.progress = cx.now;
@@ -78,7 +80,7 @@ impl Connection {
             self.wait = self.ending.as_ref().map_or(Wait::Output, |_| Wait::Over);
             return;
         }
-        if fresh.is_empty() && self.inbox.head().is_none() && !self.session.has_news() {
+        if fresh.is_empty() && self.inbox.head().is_none() && !self.session.has_news(&self.client) {
             return self.await_input();
         }
         let has_input = !fresh.is_empty() || !self.inbox.is_empty();
@@ -126,7 +128,8 @@ impl Connection {
             fresh => fresh,
         };
         let tenant = &cx.lanes[self.lane].tenant;
-        let mut budget = Budget::new(TURN, allowance.unwrap_or(Allowance::Upto(Usage::ENDLESS)));
+        let work = tenant.tracking.turn(TURN);
+        let mut budget = Budget::new(work, allowance.unwrap_or(Allowance::Upto(Usage::ENDLESS)));
         let mut turn = Turn {
             local: &mut cx.local,
             tenant,
@@ -159,7 +162,7 @@ impl Connection {
             budget.charge(SEND);
             budget.charge_bytes(written);
         }
-        cx.lanes.charge(self.lane, TURN - budget.left());
+        cx.lanes.charge(self.lane, work - budget.left() + tenant.tracking.take_unpaid());
         served
     }
 
@@ -175,6 +178,7 @@ impl Connection {
             }
             Stop::Yield => self.enqueue(cx),
             Stop::Retry => self.await_retry(cx),
+            Stop::Paused => self.await_unpause(cx),
             Stop::Login(login) => self.start_login(*login, cx),
             Stop::Await => self.wait = Wait::Work,
             Stop::Close(fault) => {

@@ -88,6 +88,7 @@ impl Wire {
                 Opened::Record { plaintext, .. } => {
                     unsealed.records += 1;
                     inbox.push(&self.partial[plaintext], pool);
+                    super::wipe(&mut self.partial);
                     pool.reclaim(&mut self.partial);
                 }
                 Opened::Closed => return Ok(false),

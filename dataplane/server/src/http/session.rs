@@ -117,8 +117,9 @@ impl HttpSession {
     }
 
     fn answer(&mut self, request: &mut Request, input: &[u8], turn: &mut Turn) -> Result<(), Stop> {
+        let (pause, action) = (&turn.tenant.pause, request.routed.action);
         if !std::mem::replace(&mut request.has_begun, true) && turn.budget.is_refusing() {
-            if request.routed.action != Action::Health {
+            if action != Action::Health {
                 turn.budget.refuse(turn.output.written());
                 self.refuse(THROTTLED, request.manner, 0, turn);
                 return Ok(());
@@ -131,6 +132,9 @@ impl HttpSession {
             _ => {}
         }
         let cache = turn.local.enter(&turn.tenant.cache, None).ok_or(Stop::Retry)?;
+        if pause.is_on() && action != Action::Health && pause.holds(action.writes()) {
+            return Err(Stop::Paused);
+        }
         let mut job = Job {
             cache: &cache,
             tenant: turn.tenant,

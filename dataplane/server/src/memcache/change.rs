@@ -4,7 +4,7 @@ use larder_engine::internal::{Entry, Key, Meta, Value};
 use larder_protocol::memcache::{Answer, Direction, Expiry, Fault, Item, Request, parse_counter};
 
 use super::stamp::Stamp;
-use super::{Outcome, answer};
+use super::{Outcome, Use, answer, note_use};
 use crate::job::{Halt, Job};
 
 pub fn delete(job: &mut Job, request: &Request, key: &Key) -> Outcome {
@@ -52,6 +52,7 @@ pub fn count(job: &mut Job, request: &Request, key: &Key, direction: Direction) 
         let text = digits.format(number).as_bytes();
         let meta = Meta { cas: new_cas(job, request), ..meta };
         if swap(job, key, found, Value::Bytes(text), meta)? {
+            note_use(job, key, Use::Store);
             let item = Item { is_new: found.is_none(), ..describe(job, text.len(), meta) };
             return answer(job, request, Answer::Counted(number, item));
         }

@@ -7,16 +7,20 @@ mod batch;
 mod change;
 mod login;
 mod read;
+mod recency;
 mod session;
 mod stamp;
 mod state;
 mod stats;
 mod store;
 
-use larder_protocol::memcache::{Answer, Fault, Request};
+use larder_engine::internal::Key;
+use larder_protocol::memcache::{Answer, Fault, Past, Request};
 
 use crate::job::{Halt, Job};
 use crate::tenant::Blame;
+pub use recency::Recency;
+use recency::Use;
 pub use session::MemcacheSession;
 
 /// `Ok` when the request is answered.
@@ -36,4 +40,9 @@ fn answer(job: &mut Job, request: &Request, answer: Answer) -> Outcome {
     }
     request.reply(job.replies.buffer(), answer);
     Ok(())
+}
+
+#[inline]
+fn note_use(job: &Job, key: &Key, how: Use) -> Past {
+    job.tenant.recency.note(key.hash(), job.cache.now(), how)
 }

@@ -6,7 +6,7 @@ use larder_protocol::memcache::{Answer, Expiry, Item, Marks, Op, Request};
 
 use super::change::{amend, describe, new_expiry, swap};
 use super::stamp::Stamp;
-use super::{Outcome, answer};
+use super::{Outcome, Use, answer, note_use};
 use crate::job::{Halt, Job};
 
 #[inline]
@@ -23,7 +23,7 @@ pub fn get(job: &mut Job, request: &Request, key: &Key) -> Outcome {
         let meta = entry.meta();
         let stamp = Stamp::of(meta.cas);
         if !stamp.stale && !stamp.taken && (stamp.cas != 0 || !request.wants_cas) {
-            return send(job, request, Some(entry), describe(job, bytes.len(), meta));
+            return send(job, request, key, Some(entry), describe(job, bytes.len(), meta));
         }
     }
     get_and_change(job, request, key, found)
@@ -42,7 +42,7 @@ fn get_and_change<'a>(
             _ => return answer(job, request, Answer::Missing),
         };
         match item {
-            Some(item) => return send(job, request, found, item),
+            Some(item) => return send(job, request, key, found, item),
             None => found = job.cache.peek(key),
         }
     }
@@ -96,8 +96,13 @@ fn vivify(
 }
 
 #[inline]
-fn send(job: &mut Job, request: &Request, entry: Option<Entry>, item: Item) -> Outcome {
-    request.reply(job.replies.buffer(), Answer::Found(item));
+fn send(job: &mut Job, request: &Request, key: &Key, entry: Option<Entry>, item: Item) -> Outcome {
+    if entry.is_none() {
+        note_use(job, key, Use::Store);
+    }
+    let counts = !request.unnoticed && request.op != Op::Inspect;
+    let past = note_use(job, key, if counts { Use::Fetch } else { Use::Peek });
+    request.reply(job.replies.buffer(), Answer::Found(Item { past, ..item }));
     if request.wants_value && request.op == Op::Get {
         if let Some(entry) = entry {
             job.send_value(entry);

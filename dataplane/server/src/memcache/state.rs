@@ -53,6 +53,9 @@ impl State {
     ) -> Result<(), Stop> {
         let outcome = match self.login.intercept(job, request) {
             Some(outcome) => outcome,
+            None if job.tenant.pause.is_on() && job.tenant.pause.holds(request.writes()) => {
+                return Err(Stop::Paused);
+            }
             None if (job.budget.is_refusing() || self.line == Line::Refused)
                 && self.is_over_rate(job, request) =>
             {

@@ -5,7 +5,7 @@ use larder_protocol::memcache::{Answer, Fault, Mode, Request};
 
 use super::change::{amend, has_changed, has_expired, new_cas, new_expiry, swap};
 use super::stamp::Stamp;
-use super::{Outcome, answer};
+use super::{Outcome, Use, answer, note_use};
 use crate::job::{Halt, Job};
 use crate::staging::{COPY_STEP, Piece, Staging};
 
@@ -31,6 +31,9 @@ pub fn store(
         Mode::Set | Mode::Add | Mode::Replace => set_if(job, request, key, mode, staged),
         Mode::Append | Mode::Prepend => extend(job, request, key, mode, staged, buffer),
     }?;
+    if matches!(outcome, Answer::Done(_)) {
+        note_use(job, key, Use::Store);
+    }
     answer(job, request, outcome)
 }
 

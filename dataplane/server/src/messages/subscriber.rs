@@ -91,6 +91,10 @@ impl Subscription {
         }
     }
 
+    pub fn has_channel(&self, name: &[u8]) -> bool {
+        self.subscriber.inner.lock().names[Kind::Channel as usize].contains(name)
+    }
+
     pub fn first(&self, kind: Kind) -> Option<Name> {
         self.subscriber.inner.lock().names[kind as usize].first().cloned()
     }

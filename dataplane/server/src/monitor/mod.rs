@@ -4,6 +4,7 @@
 //! a slow command is one that was suspended, and only those are timed, from their first suspension.
 //! A tenant that asks for finer figures has all its commands timed.
 
+mod denials;
 mod latency;
 mod slow_log;
 
@@ -14,6 +15,7 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use parking_lot::{Mutex, MutexGuard};
 
+pub use denials::{Denial, Denials};
 pub use latency::{Histogram, Spikes};
 pub use slow_log::SlowLog;
 
@@ -33,6 +35,7 @@ pub struct Records {
     options: Options,
     pub slow_log: SlowLog,
     pub spikes: Spikes,
+    pub denials: Denials,
     pub by_command: BTreeMap<&'static str, Histogram>,
     /// `INFO`'s counters when the tenant last reset them. The console's counters go on.
     pub baseline: Vec<u64>,

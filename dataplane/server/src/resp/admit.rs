@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::commands::run_tracked;
 use super::table::{Effect, Handler};
 use super::{Call, Error, Halt, Outcome, transaction};
 
@@ -45,6 +46,9 @@ fn start_long(call: &mut Call) -> Outcome {
 fn follow(call: &mut Call, verdict: Result<Handler, Halt>) -> Outcome {
     let is_queued = call.state.transaction.is_open();
     let handler = if is_queued { transaction::divert(call, verdict) } else { verdict }?;
+    if call.state.tracker.is_some() && !is_queued {
+        return run_tracked(call, handler);
+    }
     handler(call)
 }
 

@@ -60,6 +60,10 @@ pub enum Error {
     Subscribed(&'static str),
     #[error("ERR channel or pattern is too long: {len} bytes, and the limit is {limit}")]
     ChannelTooLong { len: usize, limit: usize },
+    #[error(
+        "ERR Prefix '{0}' overlaps with {1} prefix '{2}'. Prefixes for a single client must not overlap."
+    )]
+    Overlap(Box<str>, &'static str, Box<str>),
     #[error("ERR too many subscriptions: those of one tenant may take {0} bytes")]
     TooManySubscriptions(usize),
 
@@ -96,8 +100,6 @@ pub enum Error {
         "ERR string exceeds maximum allowed size: {len} bytes, and limits.max_value is {limit}"
     )]
     ValueTooLong { len: u64, limit: usize },
-    #[error("ERR field or member is too long: {len} bytes, and the limit is {limit}")]
-    NameTooLong { len: usize, limit: usize },
     #[error("ERR too big request: this command takes at most {args} arguments and {bytes} bytes")]
     RequestTooLong { args: usize, bytes: usize },
     #[error("ERR the reply would pass the limit of {0} bytes; ask for less at a time")]

@@ -1,4 +1,4 @@
-//! Writes the messages that wait for a subscribed connection, between its replies.
+//! Writes the messages and invalidations that wait for a connection, between its replies.
 
 use larder_engine::internal::Value;
 use larder_protocol::resp::{Reply, Version};
@@ -8,6 +8,10 @@ use crate::budget::Budget;
 use crate::messages::{Delivery, Subscription};
 use crate::replies::Replies;
 use crate::session::Turn;
+use crate::tracking::Event;
+
+/// Where RESP2 gets its invalidations.
+const INVALIDATIONS: &[u8] = b"__redis__:invalidate";
 
 /// The state of a connection that has at least one subscription.
 pub struct Listener {
@@ -29,8 +33,7 @@ impl Conversation {
     pub fn push_messages(&mut self, turn: &mut Turn) -> bool {
         // A login to another tenant ends the subscriptions.
         self.state.listener.take_if(|listener| !listener.subscription.is_with(&turn.tenant.broker));
-        let is_mid_command =
-            self.mid_reply || self.progress.has_task() || self.state.gate.is_some();
+        let is_mid_command = self.is_mid_command();
         let Some(listener) = self.state.listener.as_mut().filter(|_| !is_mid_command) else {
             return true;
         };
@@ -46,6 +49,62 @@ impl Conversation {
             replies.spool.drain(replies.output);
         }
         false
+    }
+
+    /// The same for invalidations. One that comes meanwhile waits behind the next command.
+    #[cold]
+    pub fn push_notices(&mut self, turn: &mut Turn) -> bool {
+        if self.is_mid_command() {
+            return true;
+        }
+        let (state, notices) = (&self.state, &turn.client.notices);
+        let listener = state.listener.as_ref();
+        let is_subscribed = listener.is_some_and(|it| it.subscription.has_channel(INVALIDATIONS));
+        let owed = self.owed_notices.get_or_insert(notices.len());
+        let mut replies = Replies { output: turn.output, spool: &mut self.spool };
+        while !replies.is_backed_up() && !turn.budget.is_spent() {
+            let Some(notice) = (*owed > 0).then(|| notices.take()).flatten() else {
+                self.owed_notices = None;
+                return true;
+            };
+            *owed -= 1;
+            let can_hear = state.version == Version::Resp3 && !notice.needs_subscription;
+            if notice.tenant == turn.tenant.id && (can_hear || is_subscribed) {
+                write_event(&notice.event, Reply::new(replies.buffer(), state.version));
+            }
+            turn.budget.charge_keys(1);
+        }
+        false
+    }
+
+    fn is_mid_command(&self) -> bool {
+        self.mid_reply || self.progress.has_task() || self.state.gate.is_some()
+    }
+}
+
+fn write_event(event: &Event, mut reply: Reply<'_>) {
+    match (event, reply.version()) {
+        (Event::Broken(_), Version::Resp2) => return,
+        (Event::Broken(id), Version::Resp3) => {
+            reply.push(2);
+            reply.bulk("tracking-redir-broken");
+            return reply.integer(id.0.cast_signed());
+        }
+        (_, Version::Resp2) => {
+            reply.push(3);
+            reply.bulk("message");
+            reply.bulk(INVALIDATIONS);
+        }
+        (_, Version::Resp3) => {
+            reply.push(2);
+            reply.bulk("invalidate");
+        }
+    }
+    if let Event::Changed(key) = event {
+        reply.array(1);
+        reply.bulk(key);
+    } else {
+        reply.null();
     }
 }
 

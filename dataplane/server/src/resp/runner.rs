@@ -28,6 +28,8 @@ pub struct Conversation {
     pub spool: Spool,
     /// Whether the suspended command has begun its reply.
     pub mid_reply: bool,
+    /// The invalidations that go out before the next command.
+    pub owed_notices: Option<usize>,
     /// What the suspended command has asked for.
     chore: Option<Chore>,
     /// When the command at hand began to be timed, if it is.
@@ -54,6 +56,9 @@ impl Runner<'_> {
         hashed: Option<Key>,
     ) -> Result<(), Stop> {
         self.conversation.state.latest = spec.number;
+        if self.caller.tenant.pause.is_on() && self.is_paused(spec) {
+            return Err(Stop::Paused);
+        }
         if self.budget.is_refusing() && self.refuse_for_rate(spec) {
             return Ok(());
         }
@@ -72,6 +77,9 @@ impl Runner<'_> {
                     }
                     if self.key_sampler.is_due() {
                         self.sample_key(spec, args);
+                    }
+                    if self.conversation.state.tracker.is_some() {
+                        self.conversation.state.end_caching(spec);
                     }
                     self.end_command();
                     return Ok(());
@@ -97,6 +105,18 @@ impl Runner<'_> {
     #[inline]
     pub fn may_go_on(&self) -> bool {
         self.budget.may_begin(self.output.written()) && !self.output.is_full()
+    }
+
+    /// A login and `CLIENT UNPAUSE` always pass, or a tenant could lock itself out for good.
+    #[cold]
+    fn is_paused(&self, spec: &Spec) -> bool {
+        let Conversation { state, mid_reply, .. } = &*self.conversation;
+        if state.gate.is_some() || *mid_reply || spec.before_login || spec.name == "client|unpause"
+        {
+            return false;
+        }
+        let queue = state.transaction.queue.as_ref().filter(|_| spec.name == "exec");
+        self.caller.tenant.pause.holds(queue.map_or(spec.may_write(), |queue| queue.may_write))
     }
 
     /// False for a command that has begun, or that is served whatever the rate.

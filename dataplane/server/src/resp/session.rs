@@ -12,8 +12,10 @@ use super::discard::{Discard, MAX_DISCARDED_LEN};
 use super::runner::{Conversation, Runner};
 use super::{Error, table};
 use crate::budget::Work;
+use crate::clients::Client;
 use crate::output::Output;
 use crate::session::{Served, Session, Stop, Turn};
+use crate::tracking;
 
 /// A suspended command with more arguments than this keeps them parsed.
 const MAX_REPARSED_ARGS: usize = 64;
@@ -59,6 +61,9 @@ impl RespSession {
     ) -> Stop {
         self.conversation.spool.drain(turn.output);
         if self.conversation.state.listener.is_some() && !self.conversation.push_messages(turn) {
+            return Stop::Yield;
+        }
+        if turn.client.notices.len() > 0 && !self.conversation.push_notices(turn) {
             return Stop::Yield;
         }
         let gate = self.conversation.state.gate.as_ref();
@@ -112,7 +117,9 @@ impl Session for RespSession {
             state.login_answer = turn.login.take();
         }
         let mut rest = input;
+        tracking::set_writer(state.tracker.as_deref());
         let stop = self.serve_commands(&mut rest, scratch, turn);
+        tracking::set_writer(None);
         turn.client.record(self.conversation.state.activity(), turn.now);
         Served { consumed: input.len() - rest.len(), stop }
     }
@@ -122,9 +129,9 @@ impl Session for RespSession {
     }
 
     #[inline]
-    fn has_news(&self) -> bool {
+    fn has_news(&self, client: &Client) -> bool {
         let listener = self.conversation.state.listener.as_ref();
-        listener.is_some_and(|listener| listener.subscription.waiting() > 0)
+        client.notices.len() > 0 || listener.is_some_and(|it| it.subscription.waiting() > 0)
     }
 
     #[inline]

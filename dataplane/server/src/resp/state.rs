@@ -4,8 +4,10 @@ use larder_engine::internal::{Db, Exclusive};
 use larder_protocol::resp::Version;
 
 use super::pushes::Listener;
+use super::table::Spec;
 use super::transaction::Transaction;
 use crate::clients::Activity;
+use crate::tracking::Tracker;
 
 #[derive(Default)]
 pub struct State {
@@ -21,6 +23,7 @@ pub struct State {
     /// The tenant's gate, while a command of this connection has it closed.
     pub gate: Option<Exclusive>,
     pub listener: Option<Box<Listener>>,
+    pub tracker: Option<Box<Tracker>>,
     pub transaction: Transaction,
     /// The memory that the command at hand holds for its reply, outside the spool.
     pub gathered: usize,
@@ -36,12 +39,21 @@ impl State {
         self.listener.is_some() && self.version == Version::Resp2 && self.gate.is_none()
     }
 
+    /// `CLIENT CACHING` lasts for one command that is not `CLIENT`, or for one transaction.
+    #[cold]
+    pub fn end_caching(&mut self, spec: &Spec) {
+        if let Some(tracker) = &mut self.tracker {
+            tracker.is_exception &= self.transaction.is_open() || spec.name.starts_with("client|");
+        }
+    }
+
     #[inline]
     pub fn activity(&self) -> Activity {
         Activity {
             command: self.latest,
             db: self.db.index() as u8,
             protocol: self.version.number(),
+            queued: self.transaction.queue.as_ref().map(|queue| queue.len() as u32),
         }
     }
 }

@@ -13,6 +13,7 @@
 use larder_engine::internal::{Db, WriteError};
 use larder_protocol::resp::Args;
 
+use super::commands::log_denial;
 use super::replies::Replies;
 use super::table::Spec;
 use super::{Call, Error, admit};
@@ -215,6 +216,7 @@ impl Call<'_> {
             other => return Err(other),
         };
         self.caller.tenant.count_error(error.blame());
+        log_denial(self, &error);
         self.reply().error(error);
         Ok(())
     }

@@ -1,6 +1,7 @@
 //! Everything of a worker's that its connections use.
 
 use std::collections::{HashMap, HashSet};
+use std::mem;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -60,6 +61,9 @@ pub struct Resident {
     /// What the logins were last checked against.
     reviewed: Arc<DataplaneTenant>,
     next_expiry: Option<UnixMillis>,
+    /// How often the logins have been due for a check, and for which time they were last listed.
+    pub reviews: u64,
+    listed: u64,
 }
 
 impl<D> Context<D> {
@@ -110,6 +114,8 @@ impl<D> Context<D> {
                 connections: HashSet::new(),
                 reviewed,
                 next_expiry: None,
+                reviews: 0,
+                listed: 0,
             };
             self.lanes.open(weight, resident)
         });
@@ -127,18 +133,28 @@ impl<D> Context<D> {
         }
     }
 
-    /// The connections whose tenant has changed, or has a token that has expired.
-    pub fn due_for_review(&mut self, now: UnixMillis) -> Vec<SocketId> {
-        let mut due = Vec::new();
+    /// Calls for a check of the logins of each tenant that has changed, or has an expired token.
+    pub fn begin_review(&mut self, now: UnixMillis) {
         for &lane in self.lane_of.values() {
             let resident = &mut self.lanes[lane];
             let desired = resident.tenant.desired();
             let expired = resident.next_expiry.is_some_and(|expiry| expiry <= now);
             if expired || !Arc::ptr_eq(&desired, &resident.reviewed) {
-                due.extend(&resident.connections);
+                resident.reviews += 1;
                 let weight = desired.weight;
                 (resident.reviewed, resident.next_expiry) = (desired, None);
                 self.lanes.set_weight(lane, weight);
+            }
+        }
+    }
+
+    /// The connections whose check has been called for since this was last asked.
+    pub fn due_for_review(&mut self) -> Vec<SocketId> {
+        let mut due = Vec::new();
+        for &lane in self.lane_of.values() {
+            let resident = &mut self.lanes[lane];
+            if mem::replace(&mut resident.listed, resident.reviews) != resident.reviews {
+                due.extend(&resident.connections);
             }
         }
         due

@@ -38,6 +38,8 @@ struct Worker<D> {
     arrivals: Receiver<Arrival>,
     /// Sockets that have given up their slots.
     closing: VecDeque<SocketId>,
+    /// Connections whose tenant has changed.
+    unreviewed: Vec<SocketId>,
     trimmed: Instant,
 }
 
@@ -54,6 +56,7 @@ impl<D: Driver> Worker<D> {
             context: Context::new(index, driver, shared, mailbox),
             arrivals,
             closing: VecDeque::new(),
+            unreviewed: Vec::new(),
             trimmed: Instant::now(),
         }
     }
@@ -78,6 +81,7 @@ impl<D: Driver> Worker<D> {
         self.context.lanes.begin_round();
         // News comes first: no request is served that was sent after a revocation was confirmed.
         self.read_news();
+        self.review_some();
         for completion in completions.drain(..) {
             self.complete(completion);
         }
@@ -90,7 +94,8 @@ impl<D: Driver> Worker<D> {
 
     fn timeout(&self) -> Option<Duration> {
         let context = &self.context;
-        if !context.lanes.is_idle() || !self.closing.is_empty() || !scrap::is_empty() {
+        let has_chores = !self.closing.is_empty() || !self.unreviewed.is_empty();
+        if !context.lanes.is_idle() || has_chores || !scrap::is_empty() {
             return Some(Duration::ZERO);
         }
         let deadlines = [context.retry_at, context.alarms.earliest(), self.drain_deadline()];

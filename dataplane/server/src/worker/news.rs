@@ -14,6 +14,7 @@ use crate::mailbox::{Arrival, Mail, News};
 
 /// New connections that one round takes in, so that a storm of them does not hold up the rest.
 const ARRIVALS_PER_ROUND: usize = 4;
+const REVIEWS_PER_ROUND: usize = 128;
 const TRIM_PERIOD: Duration = Duration::from_secs(1);
 
 impl<D: Driver> Worker<D> {
@@ -40,9 +41,9 @@ impl<D: Driver> Worker<D> {
     }
 
     fn review(&mut self) {
-        let now = UnixMillis::now();
-        for socket in self.context.due_for_review(now) {
-            self.with_connection(socket, |connection, cx| connection.check_login(now, cx));
+        self.context.begin_review(UnixMillis::now());
+        if self.unreviewed.is_empty() {
+            self.unreviewed = self.context.due_for_review();
         }
         let cx = &mut self.context;
         cx.key_sampler.adapt(cx.now);
@@ -50,6 +51,18 @@ impl<D: Driver> Worker<D> {
         if self.context.now - self.trimmed >= TRIM_PERIOD {
             self.trimmed = self.context.now;
             self.context.local.trim();
+        }
+    }
+
+    /// A connection with a request checks its own login. This gets to the silent ones.
+    #[inline]
+    pub(super) fn review_some(&mut self) {
+        for _ in 0..REVIEWS_PER_ROUND {
+            let Some(socket) = self.unreviewed.pop() else { return };
+            self.with_connection(socket, Connection::review_login);
+            if self.unreviewed.is_empty() {
+                self.unreviewed = self.context.due_for_review();
+            }
         }
     }
 

@@ -3,7 +3,7 @@
 use std::iter::StepBy;
 use std::ops::Range;
 
-use larder_collections::{Kind, MAX_NAME_LEN, growth};
+use larder_collections::{Kind, growth};
 
 use super::edit::MAX_AT_ONCE;
 use super::{Edit, LOOKUP, edit};
@@ -57,9 +57,6 @@ pub fn edit_each<K: Kind>(
 
 /// The memory that the argument at `position` may add as a field or member.
 #[inline]
-pub fn room_for_name(call: &Call, position: usize) -> Result<u64, Error> {
-    match call.args.at(position).len() {
-        len @ ..=MAX_NAME_LEN => Ok(growth(len)),
-        len => Err(Error::NameTooLong { len, limit: MAX_NAME_LEN }),
-    }
+pub fn room_for_name(call: &Call, position: usize) -> u64 {
+    growth(call.args.at(position).len())
 }

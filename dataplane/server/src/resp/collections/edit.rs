@@ -24,9 +24,17 @@ pub const MAX_AT_ONCE: usize = 256;
 pub struct Edit<'e, K> {
     pub(super) collection: &'e mut Collection,
     pub(super) is_changed: bool,
-    /// The long argument that is being copied. Only a change in slices has this.
-    staging: Option<&'e mut Vec<u8>>,
+    /// Only a change in slices has this.
+    staging: Option<&'e mut Staging>,
     kind: PhantomData<K>,
+}
+
+/// The copies of long arguments that last through a pause.
+#[derive(Default)]
+pub struct Staging {
+    unfinished: Vec<u8>,
+    /// The last one that was finished, with its position: a field waits for its value.
+    finished: Option<(usize, Shared)>,
 }
 
 /// An argument in a form that is stored in one short step.
@@ -101,7 +109,7 @@ fn create(call: &Call, key: &Key<'_>, collection: Collection) -> Result<bool, Ha
 
 impl<'e, K: Kind> Edit<'e, K> {
     #[inline]
-    pub(super) fn new(collection: &'e mut Collection, staging: Option<&'e mut Vec<u8>>) -> Self {
+    pub(super) fn new(collection: &'e mut Collection, staging: Option<&'e mut Staging>) -> Self {
         Self { collection, is_changed: false, staging, kind: PhantomData }
     }
 
@@ -135,17 +143,22 @@ impl<'e, K: Kind> Edit<'e, K> {
     #[inline]
     pub fn stage<'a>(&mut self, call: &mut Call<'a>, position: usize) -> Result<Staged<'a>, Halt> {
         let bytes = call.args.at(position);
-        let Some(copy) = self.staging.as_deref_mut().filter(|_| bytes.len() > COPY_STEP) else {
+        let Some(staging) = self.staging.as_deref_mut().filter(|_| bytes.len() > COPY_STEP) else {
             call.budget.charge_bytes(bytes.len());
             return Ok(Staged::Short(bytes));
         };
+        if let Some((_, copy)) = staging.finished.as_ref().filter(|(at, _)| *at == position) {
+            return Ok(Staged::Long(Arc::clone(copy)));
+        }
+        let copy = &mut staging.unfinished;
         copy.reserve_exact(bytes.len() - copy.len());
         for slice in bytes[copy.len()..].chunks(COPY_STEP) {
             call.pause()?;
             copy.extend_from_slice(slice);
             call.budget.charge_bytes(slice.len());
         }
-        Ok(Staged::Long(Arc::new(mem::take(copy))))
+        let (_, copy) = staging.finished.insert((position, Arc::new(mem::take(copy))));
+        Ok(Staged::Long(Arc::clone(copy)))
     }
 
     /// Removes ranges of ranks, the highest of which comes first, and uses them up. A job calls

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::vec;
 
-use larder_collections::{Collection, End, MAX_NAME_LEN, Reader, Record, Sample};
+use larder_collections::{Collection, End, Reader, Record, Sample};
 use larder_protocol::resp::{DoubleText, Version};
 
 use super::pace::{LOOKUP, Pace, VISIT};
@@ -246,7 +246,7 @@ impl Picks {
         match self {
             Self::Named(_) => {
                 let name = call.args.at(pick);
-                call.budget.charge_bytes(name.len().min(MAX_NAME_LEN));
+                call.budget.charge_bytes(name.len());
                 collection.find(name)
             }
             Self::Scanned(_) => Some(collection.scanned(pick)),

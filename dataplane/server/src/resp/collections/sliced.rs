@@ -4,6 +4,7 @@ use larder_collections::Kind;
 use larder_engine::internal::Object;
 
 use super::body::Locked;
+use super::edit::Staging;
 use super::view::Source;
 use super::{Builder, Edit, View};
 use crate::resp::{Call, Halt, Outcome};
@@ -11,7 +12,7 @@ use crate::resp::{Call, Halt, Outcome};
 /// The collection at the command's first key.
 pub struct SlicedEdit {
     target: Target,
-    staging: Vec<u8>,
+    staging: Staging,
     is_changed: bool,
 }
 
@@ -55,7 +56,7 @@ impl SlicedEdit {
     }
 
     fn new(target: Target) -> Self {
-        Self { target, staging: Vec::new(), is_changed: false }
+        Self { target, staging: Staging::default(), is_changed: false }
     }
 
     /// Runs one slice of `job`.

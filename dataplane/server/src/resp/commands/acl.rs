@@ -4,11 +4,13 @@
 
 use rand::Rng;
 
-use super::describe;
 use super::help::{help, limit_args};
+use super::{client_list, describe};
+use crate::monitor::Denial;
 use crate::resp::error::quote;
 use crate::resp::table::{self, Family, Group, Spec};
 use crate::resp::{Call, Error, Outcome, parse};
+use crate::tenant::Blame;
 
 pub const FAMILY: Family = Family {
     group: Group::SERVER,
@@ -33,7 +35,10 @@ const SUBCOMMANDS: &[Spec] = &[
     elsewhere("acl|deluser", -3, "user [user ...]"),
     elsewhere("acl|load", 2, ""),
     elsewhere("acl|save", 2, ""),
-    elsewhere("acl|log", -2, "[count|RESET]"),
+    Spec::new("acl|log", -2, log).admin().no_script().doc(
+        "[count|RESET]",
+        "Lists or forgets the commands and logins that the tenant's connections were refused.",
+    ),
     Spec::new("acl|help", 2, help).doc("", "Lists the subcommands."),
 ];
 
@@ -121,6 +126,57 @@ fn dryrun(call: &mut Call) -> Outcome {
             .bulk(format!("This user has no permissions to run the '{}' command", spec.name));
     }
     call.ok()
+}
+
+/// Notes an error for `ACL LOG`, if it is a denial.
+pub fn log_denial(call: &mut Call, error: &Error) {
+    let (reason, command) = match error {
+        Error::ReadOnly(command) => ("command", *command),
+        Error::LoginRefused(_) if error.blame() == Blame::Denied => ("auth", "AUTH"),
+        _ => return,
+    };
+    // A transaction's commands are refused as they are queued, so a nested one is a script's.
+    let context = match (call.is_nested(), call.state.transaction.is_open()) {
+        (true, _) => "lua",
+        (false, true) => "multi",
+        (false, false) => "toplevel",
+    };
+    let mut client = String::new();
+    client_list::describe(call, call.caller.client, &mut client);
+    client.pop();
+    call.budget.charge(client_list::CLIENT);
+    let denial = Denial { reason, context, command, count: 1, at: call.caller.now, client };
+    call.caller.tenant.monitor.records().denials.add(denial);
+}
+
+fn log(call: &mut Call) -> Outcome {
+    limit_args(call, 3)?;
+    let (monitor, word) = (&call.caller.tenant.monitor, call.args.get(2).unwrap_or(b"10"));
+    if word.eq_ignore_ascii_case(b"RESET") {
+        monitor.records().denials.0.clear();
+        return call.ok();
+    }
+    let count = usize::try_from(parse::integer(word)?).unwrap_or(0);
+    let (tenant, now) = (call.caller.tenant.desired(), call.caller.now);
+    let row = |denial: &Denial| (denial.clone(), tenant.clone(), now);
+    let rows = Vec::from_iter(monitor.records().denials.0.iter().take(count).map(row));
+    call.reply().array(rows.len());
+    call.reply_each(
+        rows,
+        |reply, (Denial { reason, context, command, count, at, client }, tenant, now)| {
+            reply.map(7);
+            reply.bulk("count");
+            reply.integer(count);
+            for word in ["reason", reason, "context", context, "object", command, "username"] {
+                reply.bulk(word);
+            }
+            reply.bulk(&tenant.name);
+            reply.bulk("age-seconds");
+            reply.double(now.saturating_duration_since(at).as_millis() as f64 / 1000.0);
+            reply.bulk("client-info");
+            reply.bulk(client);
+        },
+    )
 }
 
 fn genpass(call: &mut Call) -> Outcome {

@@ -1,9 +1,12 @@
 //! `CLIENT`: a connection's own settings.
 
-use larder_protocol::resp::login::check_client_name;
+use std::time::{Duration, Instant};
 
-use super::client_list;
+use larder_protocol::resp::login::check_client_name;
+use larder_protocol::resp::parse_integer;
+
 use super::help::{help, limit_args};
+use super::{client_list, client_tracking};
 use crate::resp::error::quote;
 use crate::resp::parse::{self, Keyword};
 use crate::resp::state::ReplyMode;
@@ -46,23 +49,21 @@ const SUBCOMMANDS: &[Spec] = &[
     Spec::new("client|pause", -3, pause)
         .admin()
         .no_script()
-        .doc("millis [WRITE|ALL]", "Refused, as there is no replica to wait for."),
-    Spec::new("client|unpause", 2, |call| call.ok())
-        .admin()
+        .doc("millis [WRITE|ALL]", "Holds back the tenant's writes, or all its commands."),
+    Spec::new("client|unpause", 2, unpause).admin().no_script().doc("", "Ends a pause."),
+    Spec::new("client|tracking", -3, client_tracking::tracking).no_script().doc(
+        "ON|OFF [REDIRECT id] [PREFIX prefix] [BCAST] [OPTIN] [OPTOUT] [NOLOOP]",
+        "Has this connection told when keys that it may have cached change.",
+    ),
+    Spec::new("client|trackinginfo", 2, client_tracking::trackinginfo)
         .no_script()
-        .doc("", "Has no effect, as connections are never paused."),
-    Spec::new("client|tracking", -3, tracking)
+        .doc("", "Describes this connection's tracking."),
+    Spec::new("client|getredir", 2, client_tracking::getredir)
         .no_script()
-        .doc("ON|OFF", "ON is refused: Larder does not tell clients when keys change."),
-    Spec::new("client|trackinginfo", 2, trackinginfo)
+        .doc("", "Gives the id of the connection that is told in this one's place."),
+    Spec::new("client|caching", 3, client_tracking::caching)
         .no_script()
-        .doc("", "Says that tracking is off."),
-    Spec::new("client|getredir", 2, |call| call.integer(-1))
-        .no_script()
-        .doc("", "Answers -1, as tracking is off."),
-    Spec::new("client|caching", 3, caching)
-        .no_script()
-        .doc("YES|NO", "Refused, as tracking is off."),
+        .doc("YES|NO", "Says whether to track the keys of the next command."),
     Spec::new("client|help", 2, help).doc("", "Lists the subcommands."),
 ];
 
@@ -143,34 +144,22 @@ fn unblock(call: &mut Call) -> Outcome {
 }
 
 fn pause(call: &mut Call) -> Outcome {
-    Err(Error::NotOffered(call.spec.name, "there is no replica to wait for").into())
+    limit_args(call, 4)?;
+    let holds_reads = match Keyword::new(call.args.get(3).unwrap_or(b"ALL")).get() {
+        b"ALL" => true,
+        b"WRITE" => false,
+        _ => return Err(Error::Invalid("CLIENT PAUSE mode must be WRITE or ALL").into()),
+    };
+    let millis = parse_integer(call.args.at(2))
+        .ok_or(Error::Invalid("timeout is not an integer or out of range"))?;
+    let millis = u64::try_from(millis).map_err(|_| Error::Invalid("timeout is negative"))?;
+    // No command on another worker is then between its look at the pause and its write.
+    call.exclusive()?;
+    call.caller.tenant.pause.begin(Instant::now(), Duration::from_millis(millis), holds_reads);
+    call.ok()
 }
 
-fn tracking(call: &mut Call) -> Outcome {
-    const WHY: &str = "Larder does not tell clients when keys change; turn client-side caching off";
-    match Keyword::new(call.args.at(2)).get() {
-        b"OFF" => call.ok(),
-        b"ON" => Err(Error::NotOffered(call.spec.name, WHY).into()),
-        _ => Err(Error::Syntax.into()),
-    }
-}
-
-fn trackinginfo(call: &mut Call) -> Outcome {
-    let mut reply = call.reply();
-    reply.map(3);
-    reply.bulk("flags");
-    reply.set(1);
-    reply.bulk("off");
-    reply.bulk("redirect");
-    reply.integer(-1);
-    reply.bulk("prefixes");
-    reply.array(0);
-    Ok(())
-}
-
-fn caching(_: &mut Call) -> Outcome {
-    Err(Error::Invalid(
-        "CLIENT CACHING can be called only when the client is in tracking mode with OPTIN or OPTOUT mode enabled",
-    )
-    .into())
+fn unpause(call: &mut Call) -> Outcome {
+    call.caller.tenant.pause.end();
+    call.ok()
 }

@@ -1,6 +1,8 @@
 //! `CLIENT INFO`, `LIST` and `KILL`, which reach the caller's tenant and no other.
 
+use std::collections::VecDeque;
 use std::fmt::Write;
+use std::mem;
 
 use larder_link::ids::ConnectionId;
 use larder_protocol::resp::parse_integer;
@@ -11,10 +13,12 @@ use crate::resp::error::quote;
 use crate::resp::parse::{Keyword, Options};
 use crate::resp::replies::MAX_GATHERED;
 use crate::resp::{Call, Error, Halt, Outcome, table};
+use crate::scrap::Gradual;
+use crate::tracking::Mode;
 
 /// How many connections one step looks at, and about what each costs.
 const PAGE: usize = 32;
-const CLIENT: Work = 1000;
+pub const CLIENT: Work = 1000;
 
 pub fn info(call: &mut Call) -> Outcome {
     let mut text = String::new();
@@ -36,13 +40,31 @@ pub fn list(call: &mut Call) -> Outcome {
         }
         Some(_) => return Err(Error::Syntax.into()),
     }
-    let mut text = String::new();
+    let (mut lines, mut len) = (Gradual(VecDeque::new()), 0);
     call.in_slices(move |call| {
-        selection.visit(call, |call, client| {
-            describe(call, client, &mut text);
-            if text.len() > MAX_GATHERED { Err(Error::ReplyTooLong(MAX_GATHERED)) } else { Ok(()) }
-        })?;
-        call.reply().verbatim(&text);
+        let walked = selection.visit(call, |call, client| {
+            let mut line = String::new();
+            describe(call, client, &mut line);
+            len += line.len();
+            lines.0.push_back(line);
+            if len > MAX_GATHERED { Err(Error::ReplyTooLong(MAX_GATHERED)) } else { Ok(()) }
+        });
+        call.state.gathered = len;
+        walked?;
+        call.reply().verbatim_header(len);
+        send(call, mem::take(&mut lines))
+    })
+}
+
+/// Ends the command with the lines of a text whose header is written.
+fn send(call: &mut Call, mut lines: Gradual<VecDeque<String>>) -> Outcome {
+    call.in_slices(move |call| {
+        while let Some(line) = lines.0.pop_front() {
+            call.replies.buffer().extend_from_slice(line.as_bytes());
+            call.budget.charge_bytes(line.len());
+            call.pause()?;
+        }
+        call.reply().bulk_end();
         Ok(())
     })
 }
@@ -156,7 +178,7 @@ impl Selection {
 }
 
 /// Appends a connection's line.
-fn describe(call: &Call, client: &Client, text: &mut String) {
+pub fn describe(call: &Call, client: &Client, text: &mut String) {
     let now = call.caller.now;
     if client.id == call.caller.client.id {
         client.record(call.state.activity(), now);
@@ -165,15 +187,26 @@ fn describe(call: &Call, client: &Client, text: &mut String) {
     let [name, library, version] = [&labels.name, &labels.library, &labels.library_version]
         .map(|label| String::from_utf8_lossy(label));
     let [channels, patterns] = client.subscriptions();
-    let flags = if channels + patterns > 0 { 'P' } else { 'N' };
+    let tracking = call.caller.tenant.tracking.options(client.id);
+    let flags = [
+        ('P', channels + patterns > 0),
+        ('x', activity.queued.is_some()),
+        ('t', tracking.is_some()),
+        ('R', tracking.as_ref().is_some_and(|options| options.is_broken)),
+        ('B', tracking.as_ref().is_some_and(|options| options.mode == Mode::Broadcast)),
+    ];
+    let flags = String::from_iter(flags.iter().filter_map(|(flag, is_set)| is_set.then_some(flag)));
+    let flags = if flags.is_empty() { "N" } else { &flags };
+    let multi = activity.queued.map_or(-1, i64::from);
+    let redirect = tracking.map_or(-1, |options| options.redirect_id());
     let user = &call.caller.tenant.desired().name;
     // Client libraries insist on the fields about buffers, which are the workers' here.
     let _ = writeln!(
         text,
         "id={} addr={} laddr={} fd=-1 name={name} age={} idle={} flags={flags} db={} \
-         sub={channels} psub={patterns} ssub=0 multi=-1 qbuf=0 \
+         sub={channels} psub={patterns} ssub=0 multi={multi} qbuf=0 \
          qbuf-free=0 argv-mem=0 multi-mem=0 obl=0 oll=0 omem=0 tot-mem=0 events=r cmd={} user={user} \
-         redir=-1 resp={} lib-name={library} lib-ver={version}",
+         redir={redirect} resp={} lib-name={library} lib-ver={version}",
         client.id,
         client.peer,
         client.local,

@@ -122,29 +122,31 @@ fn set_all(call: &mut Call, reply: fn(&mut Call, Tally) -> Outcome) -> Outcome {
 
 fn hsetnx(call: &mut Call) -> Outcome {
     let room = room_for_field(call, 2)?;
-    let job = |call: &mut Call, hash: &mut Edit<Hash>| {
-        Ok(hash.find(call.args.at(2)).is_none() && set(call, hash, 2)?)
+    let mut is_new = None;
+    let job = move |call: &mut Call, hash: &mut Edit<Hash>| {
+        Ok(*is_new.get_or_insert_with(|| hash.find(call.args.at(2)).is_none())
+            && set(call, hash, 2)?)
     };
     edit(call, room, job, |call, is_new| call.integer(is_new))
 }
 
 fn room_for_field(call: &mut Call, position: usize) -> Result<u64, Error> {
-    Ok(room_for_name(call, position)? + growth(call.args.at(position + 1).len()))
+    Ok(room_for_name(call, position) + growth(call.args.at(position + 1).len()))
 }
 
 /// True if the field at `position` is new.
 fn set(call: &mut Call, hash: &mut Edit<Hash>, position: usize) -> Result<bool, Halt> {
-    let (field, value) = (call.args.at(position), hash.stage(call, position + 1)?);
-    call.budget.charge_bytes(field.len());
-    Ok(hash.change().insert(Record::new(field, value.text())))
+    let (field, value) = (hash.stage(call, position)?, hash.stage(call, position + 1)?);
+    Ok(hash.change().insert(Record::new(field.text(), value.text())))
 }
 
 fn hincrby(call: &mut Call) -> Outcome {
     let amount = parse::integer(call.args.at(3))?;
-    let room = room_for_name(call, 2)? + growth(MAX_INTEGER_LEN);
+    let room = room_for_name(call, 2) + growth(MAX_INTEGER_LEN);
     let job = move |call: &mut Call, hash: &mut Edit<Hash>| {
-        let field = call.args.at(2);
-        let old = hash.find(field).map_or(Ok(0), |old| parse::integer(&old.value));
+        let field = hash.stage(call, 2)?;
+        let field = field.text();
+        let old = hash.find(&field).map_or(Ok(0), |old| parse::integer(&old.value));
         let old = old.or(Err(Error::Invalid("hash value is not an integer")))?;
         let sum = counters::integer_sum(old, amount)?;
         hash.change().insert(Record::new(field, itoa::Buffer::new().format(sum).as_bytes()));
@@ -158,10 +160,11 @@ fn hincrbyfloat(call: &mut Call) -> Outcome {
     if !amount.is_finite() {
         return Err(Error::Invalid("value is NaN or Infinity").into());
     }
-    let room = room_for_name(call, 2)? + growth(long_double::MAX_TEXT_LEN);
+    let room = room_for_name(call, 2) + growth(long_double::MAX_TEXT_LEN);
     let job = move |call: &mut Call, hash: &mut Edit<Hash>| {
-        let field = call.args.at(2);
-        let old = counters::float(call, hash.find(field).map_or(b"0", |old| old.value.bytes()));
+        let field = hash.stage(call, 2)?;
+        let field = field.text();
+        let old = counters::float(call, hash.find(&field).map_or(b"0", |old| old.value.bytes()));
         let old = old.or(Err(Error::Invalid("hash value is not a float")))?;
         let sum = counters::float_sum(call, old, amount)?;
         hash.change().insert(Record::new(field, sum.as_bytes()));

@@ -79,6 +79,7 @@ fn reset(call: &mut Call) -> Outcome {
     call.state.db = Default::default();
     call.state.reply_mode = ReplyMode::On;
     call.state.listener = None;
+    call.state.tracker = None;
     call.state.logged_out = call.caller.grant.token.is_some();
     call.state.transaction.end();
     call.caller.client.labels().name = Box::default();
@@ -102,6 +103,7 @@ fn log_in(call: &mut Call, Credentials { user, secret }: Credentials<'_>) -> Out
     let Err(refusal) = answer else {
         call.state.logged_out = false;
         call.state.transaction.follow_login(call.caller.tenant);
+        call.state.tracker.take_if(|tracker| !tracker.is_with(call.caller.tenant));
         return Ok(());
     };
     // What is pipelined behind the login was not meant for `listen.plain_tenant`.

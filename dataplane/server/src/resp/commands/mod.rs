@@ -3,6 +3,7 @@
 mod acl;
 mod client;
 mod client_list;
+mod client_tracking;
 mod command;
 mod config;
 mod connection;
@@ -34,6 +35,9 @@ mod sorted_sets;
 mod strings;
 mod substrings;
 mod transactions;
+
+pub use acl::log_denial;
+pub use client_tracking::run_tracked;
 
 use super::table::Family;
 

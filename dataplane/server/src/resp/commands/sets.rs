@@ -1,6 +1,6 @@
 //! Sets.
 
-use larder_collections::{Kind, MAX_NAME_LEN, Record, Sample, Set, growth};
+use larder_collections::{Kind, Record, Sample, Set, Text, growth};
 
 use super::members::{self, all, contains, named, reply_count};
 use crate::resp::collections::{
@@ -59,17 +59,13 @@ fn sadd(call: &mut Call) -> Outcome {
     edit_each(
         call,
         (2..call.args.len()).step_by(1),
-        |call, position| room_for_name(call, position),
-        |call, set, position| Ok(add(call, set, position)),
+        |call, position| Ok(room_for_name(call, position)),
+        |call, set: &mut Edit<Set>, position| {
+            let member = set.stage(call, position)?;
+            Ok(set.try_change(|set| set.insert(Record::named(member.text()))))
+        },
         reply_count,
     )
-}
-
-/// True if the member at `position` is new.
-fn add(call: &mut Call, set: &mut Edit<Set>, position: usize) -> bool {
-    let member = call.args.at(position);
-    call.budget.charge_bytes(member.len());
-    set.try_change(|set| set.insert(Record::named(member)))
 }
 
 fn spop(call: &mut Call) -> Outcome {
@@ -91,16 +87,21 @@ fn srandmember(call: &mut Call) -> Outcome {
 /// Adds before it removes, since only adding can fail.
 fn smove(call: &mut Call) -> Outcome {
     let member = call.args.at(3);
-    call.exclusive_with_room(growth(member.len().min(MAX_NAME_LEN)))?;
-    let is_member = match View::<Set>::touch(call, 1)? {
+    call.exclusive_with_room(growth(member.len()))?;
+    // A long member is moved without a copy.
+    let found = match View::<Set>::touch(call, 1)? {
         source if source.is_empty() => return call.integer(0),
-        source => source.find(member).is_some(),
+        source => source.find(member).map(|record| record.name.to_shared()),
     };
-    let moves = is_member && call.args.at(1) != call.args.at(2);
-    edit_at_once(call, 2, |call, set| Ok(moves && add(call, set, 3)))?;
-    if moves {
+    let moved = found.as_ref().filter(|_| call.args.at(1) != call.args.at(2));
+    edit_at_once(call, 2, |_, set: &mut Edit<Set>| {
+        let record = moved.map(|member| Record::named(Text::Shared(member)));
+        Ok(record.is_some_and(|record| set.try_change(|set| set.insert(record))))
+    })?;
+    if moved.is_some() {
         edit_at_once(call, 1, |_, set: &mut Edit<Set>| Ok(set.change().remove(member)))?;
     }
     call.budget.charge_keys(4);
-    call.integer(is_member)
+    call.budget.charge_bytes(member.len());
+    call.integer(found.is_some())
 }

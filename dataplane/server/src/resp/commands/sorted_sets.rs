@@ -8,7 +8,7 @@ use crate::resp::collections::{
 };
 use crate::resp::parse::Keyword;
 use crate::resp::table::{Family, Group, Keys, Spec};
-use crate::resp::{Call, Error, Outcome, score};
+use crate::resp::{Call, Error, Halt, Outcome, score};
 
 pub const FAMILY: Family = Family {
     group: Group::SORTED_SET,
@@ -105,7 +105,7 @@ fn zadd(call: &mut Call, mut rules: Rules) -> Outcome {
 /// Gives the memory that the pair at `position` may add.
 fn check_pair(call: &mut Call, position: usize) -> Result<u64, Error> {
     score::parse(call.args.at(position), call.budget)?;
-    Ok(2 * room_for_name(call, position + 1)?)
+    Ok(2 * room_for_name(call, position + 1))
 }
 
 impl Rules {
@@ -149,19 +149,19 @@ impl Rules {
         call: &mut Call,
         set: &mut Edit<SortedSet>,
         position: usize,
-    ) -> Result<(Option<f64>, Option<f64>), Error> {
+    ) -> Result<(Option<f64>, Option<f64>), Halt> {
+        let member = set.stage(call, position + 1)?;
         let given = score::parse(call.args.at(position), call.budget)?;
-        let member = call.args.at(position + 1);
-        call.budget.charge_bytes(2 * member.len());
+        call.budget.charge_bytes(member.text().len());
         let mut scores = (None, None);
         set.try_change(|set| {
-            set.update(member, |old| {
+            set.update(member.text(), |old| {
                 scores = (old, self.decide(old, given));
                 scores.1.filter(|score| !score.is_nan())
             })
         });
         if scores.1.is_some_and(f64::is_nan) {
-            return Err(Error::Invalid("resulting score is not a number (NaN)"));
+            return Err(Error::Invalid("resulting score is not a number (NaN)").into());
         }
         Ok(scores)
     }

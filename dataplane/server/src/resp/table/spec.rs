@@ -174,6 +174,12 @@ impl Spec {
         matches!(self.effect, Effect::None | Effect::Read)
     }
 
+    /// Whether a pause of writes holds it back.
+    pub fn may_write(&self) -> bool {
+        matches!(self.effect, Effect::Write | Effect::Store | Effect::Publish)
+            || (self.counts_keys && !self.name.ends_with("_ro"))
+    }
+
     /// Whether it is served even while the tenant's requests are refused. Were it lost, the commands
     /// behind it would mean something else, or a client would give the connection up.
     pub fn is_vital(&self) -> bool {

@@ -22,12 +22,19 @@ pub struct Queue {
     lease: Lease,
     /// A command was refused, so none will run, and none is kept.
     spoiled: bool,
+    pub may_write: bool,
 }
 
 impl Queue {
     pub fn new(tenant: &Tenant) -> Self {
         let lease = Lease::new(tenant);
-        Self { commands: Vec::new(), args: ArgList::default(), lease, spoiled: false }
+        Self {
+            commands: Vec::new(),
+            args: ArgList::default(),
+            lease,
+            spoiled: false,
+            may_write: false,
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -70,6 +77,7 @@ pub fn enqueue(call: &mut Call) -> Outcome {
     }
     let first = queue.args.args().len() as u32;
     queue.commands.push((call.spec, first..first + call.args.len() as u32));
+    queue.may_write |= call.spec.may_write();
     let mut copying = Copying::from(0);
     call.in_slices(move |call| {
         while let Some(queue) = &mut call.state.transaction.queue

@@ -1,0 +1,78 @@
+//! The invalidations that wait for one connection.
+
+use std::collections::VecDeque;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::{Acquire, Release};
+
+use larder_link::ids::{ConnectionId, TenantId};
+use parking_lot::Mutex;
+
+use crate::messages::Name;
+
+/// About what a notice takes beside its key.
+const NOTICE: usize = 96;
+
+#[derive(Default)]
+pub struct Notices {
+    /// With their size.
+    queue: Mutex<(VecDeque<Notice>, usize)>,
+    /// The queue's length, for a look that takes no lock.
+    len: AtomicUsize,
+}
+
+pub struct Notice {
+    /// A connection that has since logged in to another tenant does not get it.
+    pub tenant: TenantId,
+    pub event: Event,
+    /// Only a subscriber of the channel for invalidations gets it.
+    pub needs_subscription: bool,
+}
+
+#[derive(Clone)]
+pub enum Event {
+    Changed(Name),
+    /// Any key may have changed.
+    Flushed,
+    /// This connection, which was to be told in the tracker's place, is gone.
+    Broken(ConnectionId),
+}
+
+impl Notices {
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.len.load(Acquire)
+    }
+
+    /// Past `limit` bytes, all that waits becomes one flush. True if nothing was waiting.
+    pub(super) fn post(&self, mut notice: Notice, limit: usize) -> bool {
+        let (queue, size) = &mut *self.queue.lock();
+        let is_first = queue.is_empty();
+        if *size > limit {
+            let dropped = queue.drain(..).filter(|it| it.tenant == notice.tenant);
+            let was_for_all = dropped.filter(|it| !it.needs_subscription).count() > 0;
+            notice.needs_subscription &= !was_for_all;
+            (notice.event, *size) = (Event::Flushed, 0);
+        }
+        *size += notice.size();
+        queue.push_back(notice);
+        self.len.store(queue.len(), Release);
+        is_first
+    }
+
+    pub fn take(&self) -> Option<Notice> {
+        let (queue, size) = &mut *self.queue.lock();
+        let notice = queue.pop_front()?;
+        *size -= notice.size();
+        self.len.store(queue.len(), Release);
+        if queue.is_empty() {
+            queue.shrink_to(8);
+        }
+        Some(notice)
+    }
+}
+
+impl Notice {
+    fn size(&self) -> usize {
+        NOTICE + if let Event::Changed(key) = &self.event { key.len() } else { 0 }
+    }
+}

@@ -109,10 +109,13 @@ class _Console:
         return Counters(stats["commands"], stats["hits"], stats["misses"])
 
     def call(self, method: str, path: str, body: object = None) -> Any:
+        return json.loads(self.fetch(method, path, body))
+
+    def fetch(self, method: str, path: str, body: object = None) -> bytes:
         status, answer = self._request(method, path, body)
         if status >= http.HTTPStatus.MULTIPLE_CHOICES:
             raise BenchError(f"{method} {path} answered {status}: {answer!r}")
-        return json.loads(answer)
+        return answer
 
     def _request(self, method: str, path: str, body: object) -> tuple[int, bytes]:
         headers = {

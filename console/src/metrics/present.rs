@@ -50,6 +50,8 @@ pub struct TenantNow {
     pub refused_at: Option<u64>,
     pub evicted_at: Option<u64>,
     pub skipped_at: Option<u64>,
+    /// Errors of quota that no throttling explains yet: of the sample before, and of this one.
+    unexplained: [u64; 2],
     /// When its curve was last looked at, and what more memory would do if that is much.
     pub advised_at: Option<u64>,
     pub advice: Option<String>,
@@ -130,6 +132,13 @@ impl Present {
         for (id, totals) in mem::take(&mut sample.tenants) {
             self.tenants.entry(id).or_default().update(totals, time, self.span);
         }
+        for now in self.tenants.values_mut() {
+            let [earlier, latest] = now.unexplained;
+            now.unexplained = [latest, 0];
+            if earlier > 0 {
+                now.refused_at = Some(time);
+            }
+        }
         self.rates.resize(sample.workers.len(), WorkerRates::default());
         for (rates, Timed { figures: new, .. }) in self.rates.iter_mut().zip(&sample.workers) {
             let old = mem::replace(&mut rates.totals, *new);
@@ -170,10 +179,16 @@ impl TenantNow {
         let grown =
             |of: fn(&TenantFigures) -> u64| of(&totals.figures).saturating_sub(of(&old.figures));
         let throttled = grown(|it| it.throttled);
+        if span > 0 {
+            // A request that is refused for a rate counts as an error at once, and as throttled
+            // when its turn ends. A sample may come between the two.
+            let earlier = self.unexplained[0];
+            let latest =
+                grown(|it| it.quota_errors).saturating_sub(throttled.saturating_sub(earlier));
+            self.unexplained = [earlier.saturating_sub(throttled), latest];
+        }
         let events = [
             (&mut self.throttled_at, throttled),
-            // A request that is refused for a rate counts as both.
-            (&mut self.refused_at, grown(|it| it.quota_errors).saturating_sub(throttled)),
             (&mut self.evicted_at, grown(|it| it.evictions)),
             (&mut self.skipped_at, grown(|it| it.disk_skipped)),
         ];
@@ -190,13 +205,12 @@ mod tests {
     use larder_link::control::Status;
 
     use super::*;
+    use crate::metrics::warnings;
 
     const SHOP: TenantId = TenantId(1);
 
-    /// Gives the commands a second that a sample leads to.
-    fn feed(present: &mut Present, time: u64, run: u64, uptime: u64, sum: u64) -> Option<f64> {
-        let figures = TenantFigures { commands: sum, ..TenantFigures::default() };
-        let sample = Sample {
+    fn sample(time: u64, run: u64, uptime: u64, figures: TenantFigures) -> Sample {
+        Sample {
             mark: Mark { run, sequence: time },
             status: Status { revision: Default::default(), not_ready: None },
             process: ProcessFigures { uptime_micros: uptime * 1_000_000, ..Default::default() },
@@ -205,8 +219,13 @@ mod tests {
             snapshot_problem: None,
             workers: Vec::new(),
             tenants: vec![(SHOP, Timed { figures, ..Timed::default() })],
-        };
-        present.take_dataplane(time, Ok(sample));
+        }
+    }
+
+    /// Gives the commands a second that a sample leads to.
+    fn feed(present: &mut Present, time: u64, run: u64, uptime: u64, sum: u64) -> Option<f64> {
+        let figures = TenantFigures { commands: sum, ..TenantFigures::default() };
+        present.take_dataplane(time, Ok(sample(time, run, uptime, figures)));
         present.point(SHOP).reading().map(|reading| reading.commands_per_second)
     }
 
@@ -223,5 +242,35 @@ mod tests {
         assert_eq!(present.point(SHOP).reading(), None);
         assert_eq!(feed(present, 170, 2, 1, 9500), Some(9500.0), "a new run begins at zero");
         assert_eq!(feed(present, 171, 2, 2, 9500), Some(0.0));
+    }
+
+    #[test]
+    fn a_refusal_for_a_rate_is_no_other_kind_though_a_sample_parts_its_two_counts() {
+        let mut present = Present::new(0);
+        for (time, (quota_errors, throttled)) in
+            (1..).zip([(5, 0), (20, 12), (20, 20), (21, 20), (21, 20)])
+        {
+            let figures = TenantFigures { quota_errors, throttled, ..TenantFigures::default() };
+            present.take_dataplane(time, Ok(sample(time, 1, time, figures)));
+            assert_eq!(present.tenants[&SHOP].refused_at, (time == 5).then_some(5));
+        }
+    }
+
+    #[test]
+    fn trouble_with_the_disk_or_a_snapshot_is_a_warning_while_it_lasts() {
+        let mut present = Present::new(0);
+        let mut messages = |time, disk_errors, problem: Option<&str>| {
+            let mut sample = sample(time, 1, time, TenantFigures::default());
+            sample.server.disk_errors = disk_errors;
+            sample.disk_problem = problem.map(|cause| format!("disk: {cause}"));
+            sample.snapshot_problem = problem.map(|cause| format!("snapshot: {cause}"));
+            present.take_dataplane(time, Ok(sample));
+            let found = warnings::of_server(&present, &[], &Default::default(), None);
+            Vec::from_iter(found.into_iter().map(|it| (it.kind, it.message.contains("no space"))))
+        };
+        assert_eq!(messages(1, 0, None), []);
+        assert_eq!(messages(2, 1, None), [("disk_errors", false)]);
+        assert_eq!(messages(3, 2, Some("no space")), [("disk", true), ("snapshot", true)]);
+        assert_eq!(messages(63, 2, None), []);
     }
 }

@@ -57,15 +57,13 @@ pub async fn recheck(Console { metrics, peers, .. }: &Console) {
     if are_up {
         return;
     }
-    let (dataplane, gateway) = tokio::join!(
-        timeout(PATIENCE / 4, peers.sample(mark)),
-        timeout(PATIENCE / 4, peers.gateway_sample())
-    );
+    let (dataplane, gateway) =
+        tokio::join!(in_time(peers.sample(mark)), in_time(peers.gateway_sample()));
     let mut present = metrics.present.lock();
-    if let Ok(Ok(sample)) = dataplane {
+    if let Ok(sample) = dataplane {
         present.dataplane.update(Ok(sample), |sample| sample.process);
     }
-    if let Ok(Ok(sample)) = gateway {
+    if let Ok(sample) = gateway {
         present.take_gateway(last_second(), Ok(sample));
     }
 }

@@ -179,10 +179,8 @@ fn of_quotas(list: &mut List, name: &str, now: &TenantNow, time: u64) {
     if is_recent(now.refused_at, time) {
         list.add(
             "refused",
-            format!(
-                "{name} has had requests refused for lack of memory or time in the last minute."
-            ),
-            "Raise its memory_limit, give it a policy that evicts, or shorten its scripts.",
+            format!("{name} has had requests refused for memory, size or time in the last minute."),
+            "Its clients' errors name the limit. For OOM, raise its memory_limit or let it evict.",
         );
     }
     if let Some(advice) = now.advice.as_ref().filter(|_| is_recent(now.evicted_at, time)) {

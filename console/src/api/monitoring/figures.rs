@@ -5,6 +5,7 @@ use axum::http::StatusCode;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
+use serde_json::Value;
 use utoipa::{IntoParams, ToSchema};
 
 use super::tenant_id;
@@ -54,6 +55,8 @@ pub async fn tenant_history(
 
 fn window(Query(query): Query) -> Result<Window, Problem> {
     query.allow_only(&["range", "step"])?;
+    // What is no time at all is refused as zero is, with the times that would do.
+    let seconds = |value: &Value| Ok(seconds(value).unwrap_or(0));
     let range = query.get("range", seconds)?.unwrap_or(USUAL_RANGE);
     let window = Window::new(range, query.get("step", seconds)?);
     window.map_err(|(field, reason)| Problem::invalid(field, reason))

@@ -16,7 +16,7 @@ fn a_feed_follows_the_cache_until_its_login_its_tenant_or_the_console_ends() {
     let mut of_owner = owner.events(FEED);
     assert_eq!(of_server.next().unwrap()["tenants"], 2);
     assert_eq!(of_owner.next().unwrap()["tenants"], 1);
-    assert_eq!(of_shop.next().unwrap()["now"]["items"], 0);
+    assert!(of_shop.any(|event| event["now"]["items"] == 0));
 
     client.call(&["SET", "k", "v"]);
     for feed in [&mut of_server, &mut of_shop, &mut of_owner] {

@@ -25,6 +25,7 @@ def run_redis(scratch: Path, cpu: int, certificate: Path, ca_file: Path) -> Iter
         "dir": scratch,
         "save": "",
         "appendonly": "no",
+        "enable-debug-command": "local",
     }
     command = ["redis-server"]
     for key, value in settings.items():

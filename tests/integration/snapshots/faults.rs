@@ -3,14 +3,10 @@
 use std::time::Duration;
 use std::{env, fs, thread};
 
-use larder_link::channel::{Peers, blocking};
-use larder_link::control::{DataplaneReply, DataplaneRequest};
-use larder_link::folder::StateFolder;
-use larder_link::metrics::ServerFigures;
 use serde_json::json;
 
 use super::{add_noise, files_of, folder_of, info, ok, refused};
-use crate::support::{Client, Larder, Program, Reply, Role, encode};
+use crate::support::{Client, Larder, Program, Reply, Role, encode, wait_until};
 
 const KEYS: usize = 300;
 
@@ -83,15 +79,12 @@ fn a_kill_at_any_moment_leaves_the_last_save_or_something_newer() {
     }
 }
 
-/// What `/metrics` is made from.
-fn figures(larder: &Larder) -> ServerFigures {
-    let socket = StateFolder::at(&larder.dir).dataplane_control().connect().unwrap();
-    let (mut sender, mut receiver) = blocking::open(socket, &Peers::default()).unwrap();
-    sender.send(&DataplaneRequest::Sample(None)).unwrap();
-    match receiver.receive().unwrap() {
-        DataplaneReply::Sample(sample) => sample.server,
-        other => panic!("{other:?}"),
-    }
+#[track_caller]
+fn wait_for_metrics(larder: &Larder, lines: &[&str]) {
+    wait_until(&format!("{lines:?} in /metrics"), || {
+        let body = larder.api().get("/metrics").body;
+        lines.iter().all(|line| body.contains(&format!("\nlarder_snapshot_{line}\n")))
+    });
 }
 
 /// Past this size a write to a file fails, as it does on a full disk.
@@ -115,13 +108,11 @@ fn a_full_disk_fails_the_save_and_harms_nothing() {
     refused(&mut client, "SAVE FAST", "File too large");
     assert!(larder.wait_for_log("cannot save a snapshot").contains("startup.snap"));
     assert_eq!(info(&mut client, "rdb_last_bgsave_status"), "err");
-    let failing = figures(&larder);
-    assert_eq!((failing.snapshot_failures, failing.snapshot_failing), (1, 1));
+    wait_for_metrics(&larder, &["failures_total 1", "failing 1"]);
     assert_eq!(files_of(&larder, "shop"), ["startup.snap"]);
     limit_files(&larder, "unlimited");
     ok(&mut client, "SAVE TO named");
-    let mended = figures(&larder);
-    assert_eq!((mended.snapshot_saves, mended.snapshot_failing), (2, 0));
+    wait_for_metrics(&larder, &["saves_total 2", "failing 0"]);
 
     // The save at a stop fails too. The old file stays, and brings no old value back by itself.
     limit_files(&larder, "300000");
@@ -162,7 +153,7 @@ fn a_start_takes_what_it_can_from_each_file() {
     }
 
     larder.up();
-    assert_eq!(figures(&larder).snapshot_load_failures, 4);
+    wait_for_metrics(&larder, &["load_failures_total 4"]);
     for ((name, _, left, words), token) in cases.iter().zip(&tokens) {
         let mut client = larder.login(token);
         let keys = client.call(&["DBSIZE"]).integer();

@@ -2,6 +2,7 @@
 
 #![forbid(unsafe_code)]
 
+mod atomicity;
 mod costs;
 mod exact;
 mod fill;
@@ -35,6 +36,8 @@ enum Benchmark {
     Peers(measure::Rounds),
     /// Bytes an item and CPU an operation, for each backend and policy, and with packed keys
     Costs(measure::Rounds),
+    /// What the gate that makes transactions atomic costs reads and writes of one key
+    Atomicity(measure::Rounds),
     /// The longest write while a cache grows to ten million keys
     Pause,
 }
@@ -46,6 +49,7 @@ fn main() -> ExitCode {
         Benchmark::Fill => fill::run(),
         Benchmark::Peers(rounds) => peers::run(&rounds),
         Benchmark::Costs(rounds) => costs::run(&rounds),
+        Benchmark::Atomicity(rounds) => atomicity::run(&rounds),
         Benchmark::Pause => pause::run(),
     };
     let Err(error) = outcome else { return ExitCode::SUCCESS };

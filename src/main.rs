@@ -39,6 +39,8 @@ enum Command {
     Certificate(cli::Command<cli::CertificateAction>),
     /// Let a tenant's clients keep a password that they have already
     Password(cli::Command<cli::PasswordAction>),
+    /// Give someone who has lost their console password a new one
+    ResetPassword(cli::ResetPassword),
     /// Measure how the cache does
     #[command(subcommand)]
     Bench(Bench),
@@ -63,6 +65,7 @@ fn main() -> ExitCode {
         Command::Token(command) => finish(command.run()),
         Command::Certificate(command) => finish(command.run()),
         Command::Password(command) => finish(command.run()),
+        Command::ResetPassword(command) => finish(command.run()),
         Command::Bench(Bench::Replay(replay)) => finish(replay.run()),
         Command::Gateway(options) => {
             finish(role::run(Role::Gateway, &options, larder_gateway::run))

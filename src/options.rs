@@ -3,8 +3,8 @@
 use std::fmt::Write;
 use std::path::PathBuf;
 
-use larder_link::folder::DEFAULT_DIR;
-use larder_link::settings::{KEYS, Settings, SettingsError, Support};
+use larder_link::folder::{DEFAULT_DIR, StateFolder};
+use larder_link::settings::{KEYS, Saved, Settings, SettingsError, Source, Support};
 
 #[derive(clap::Args)]
 #[command(after_long_help = settings_help())]
@@ -22,7 +22,17 @@ pub struct ServerOptions {
 
 impl ServerOptions {
     pub fn settings(&self) -> Result<Settings, SettingsError> {
-        Settings::load(self.config.as_deref(), &self.set)
+        let chosen = Settings::load(self.config.as_deref(), &self.set)?;
+        chosen.with_saved(&Saved::load(&StateFolder::at(&self.dir))?)
+    }
+}
+
+/// Logs what the operator has not written here, and what to do if it stops the start.
+pub fn tell_of_saved(settings: &Settings) {
+    let saved = settings.entries().filter(|(_, _, source)| **source == Source::Console);
+    let saved = Vec::from_iter(saved.map(|(key, text, _)| format!("{}={text}", key.name)));
+    if !saved.is_empty() {
+        tracing::info!("saved in the console, and --set would win: {}", saved.join(", "));
     }
 }
 
@@ -42,7 +52,7 @@ pub fn warn_of_ignored(settings: &Settings) {
 
 fn settings_help() -> String {
     let mut help = String::from(
-        "Settings, with their defaults (later wins: --config, LARDER_SECTION__KEY, --set):\n",
+        "Settings, with their defaults (later wins: the console, --config, LARDER_SECTION__KEY, --set):\n",
     );
     for key in KEYS.iter().filter(|key| key.support != Support::Reserved) {
         let meaning = key.help().replace('`', "");

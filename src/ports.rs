@@ -4,17 +4,13 @@ use std::io::{self, ErrorKind};
 use std::net::{SocketAddr, TcpListener};
 
 use larder_link::folder::Role;
-use larder_link::settings::{Endpoint, Settings};
+use larder_link::settings::Settings;
 
 /// Checks that these roles could listen, all at once.
 pub fn check(settings: &Settings, roles: &[Role]) -> Result<(), PortError> {
-    let entrances = settings.listen.entrances().filter_map(|entrance| match entrance.endpoint {
-        Endpoint::Tcp(address) => Some((Role::Gateway, entrance.key, address)),
-        Endpoint::Unix(_) => None,
-    });
-    let listeners = entrances.chain([(Role::Console, "listen.console", settings.listen.console)]);
     let mut held: Vec<(&str, SocketAddr, TcpListener)> = Vec::new();
-    for (role, key, address) in listeners {
+    for (key, address) in settings.listen.addresses() {
+        let role = if key == "listen.console" { Role::Console } else { Role::Gateway };
         if !roles.contains(&role) {
             continue;
         }

@@ -5,13 +5,13 @@ use std::{io, thread};
 
 use larder_link::folder::{FolderError, Role, RoleLock, StateFolder};
 use larder_link::logging;
-use larder_link::settings::{Settings, SettingsError};
+use larder_link::settings::{Saved, Settings, SettingsError};
 use nix::sys::prctl;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use nix::sys::signal::{SigSet, Signal};
 use nix::unistd::getppid;
 
-use crate::options::{ServerOptions, warn_of_ignored};
+use crate::options::{ServerOptions, tell_of_saved, warn_of_ignored};
 use crate::ports::{self, PortError};
 
 /// A process that was killed a moment ago holds its lock until the kernel has torn it down.
@@ -33,13 +33,14 @@ pub fn run<E: std::error::Error>(
     serve: impl FnOnce(&Settings, &StateFolder) -> Result<(), E>,
 ) -> Result<(), RoleError> {
     let settings = match options.supervisor {
-        Some(supervisor) => join(supervisor)?,
+        Some(supervisor) => catch_up(join(supervisor)?, &StateFolder::at(&options.server.dir)),
         None => options.server.settings()?,
     };
     logging::init(&settings, role);
     let folder = StateFolder::create(&options.server.dir)?;
     let _lock = lock(&folder, role, LOCK_PATIENCE)?;
     if options.supervisor.is_none() {
+        tell_of_saved(&settings);
         ports::check(&settings, &[role])?;
         warn_of_ignored(&settings);
     }
@@ -77,6 +78,13 @@ fn join(supervisor: i32) -> Result<Settings, RoleError> {
     SigSet::from(Signal::SIGTTOU).thread_block().map_err(io::Error::from)?;
     let choices = serde_json::from_reader(io::stdin().lock()).map_err(io::Error::from)?;
     Ok(Settings::from_choices(choices)?)
+}
+
+/// Adds the live settings that were saved since `larder up` began. Failing that, the console
+/// will send them.
+fn catch_up(settings: Settings, folder: &StateFolder) -> Settings {
+    let caught_up = Saved::load(folder).ok().and_then(|saved| settings.with_live(&saved).ok());
+    caught_up.unwrap_or(settings)
 }
 
 fn raise_descriptor_limit() -> nix::Result<()> {

@@ -10,6 +10,7 @@ use parking_lot::Mutex;
 use tokio::sync::SetOnce;
 
 use crate::audit;
+use crate::configuration::Configuration;
 use crate::metrics::{History, Metrics};
 use crate::peers::Peers;
 use crate::people::Throttle;
@@ -25,6 +26,7 @@ pub struct Console {
     pub metrics: Metrics,
     pub authority: Arc<Authority>,
     pub logins: Throttle,
+    pub configuration: Configuration,
     /// `cache.memory`: the limit of a tenant that has none of its own.
     pub cache_memory: u64,
     /// Set once this start's welcome has been printed.
@@ -46,6 +48,8 @@ impl Console {
         settings: &Settings,
         folder: &StateFolder,
     ) -> Self {
+        let configuration = Configuration::new(settings, folder);
+        configuration.follow(&desired);
         let peers = Peers::start(desired, folder);
         Self {
             store,
@@ -53,6 +57,7 @@ impl Console {
             peers,
             authority,
             logins: Throttle::default(),
+            configuration,
             cache_memory: settings.cache.memory,
             announced: SetOnce::new(),
             uses_collected: Mutex::new(UnixMillis(0)),
@@ -95,10 +100,13 @@ impl Console {
         let committed = tokio::spawn(async move {
             let desired = change.commit().await?;
             let revision = desired.revision;
+            let is_copied = console.configuration.follow(&desired);
             console.peers.publish(desired);
-            Ok::<_, store::Error>(revision)
+            Ok::<_, store::Error>((revision, is_copied))
         });
-        let revision = committed.await.map_err(std::io::Error::from)??;
-        Ok(Pending(self.peers.pending(revision).await))
+        let (revision, is_copied) = committed.await.map_err(std::io::Error::from)??;
+        let mut pending = self.peers.pending(revision).await;
+        pending.extend((!is_copied).then_some("console"));
+        Ok(Pending(pending))
     }
 }

@@ -10,6 +10,7 @@
 mod address;
 mod api;
 mod audit;
+mod configuration;
 mod console;
 mod https;
 mod metrics;
@@ -34,6 +35,8 @@ use tokio::signal::unix::{SignalKind, signal};
 pub use address::Address;
 use console::Console;
 use metrics::History;
+pub use people::passwords::generate as generate_password;
+pub use people::reset::{ResetError, reset_password};
 use setup::{Keeper, Welcome, certificates, credentials};
 use store::Store;
 pub use tenant::{BadTenantName, TenantName};

@@ -52,6 +52,10 @@ async fn converse(
                 Ok(()) => GatewayReply::Status(status(gateway)),
                 Err(reason) => GatewayReply::Failed(reason),
             },
+            GatewayRequest::Configure(saved) => match gateway.live.follow(saved) {
+                Ok(_) => GatewayReply::Status(status(gateway)),
+                Err(error) => GatewayReply::Failed(error.to_string()),
+            },
             GatewayRequest::Status => GatewayReply::Status(status(gateway)),
             GatewayRequest::Sample => GatewayReply::Sample(GatewaySample {
                 status: status(gateway),

@@ -145,7 +145,7 @@ impl Link {
                         (Source::of(&peer), Arc::clone(gateway), answer.clone());
                     // In a task of its own, since a password takes time.
                     let judge = async move {
-                        let patience = gateway.limits.login_timeout;
+                        let patience = gateway.live.limits().login_timeout;
                         let check = gateway.directory.check(source, user.as_deref(), &secret);
                         let result = (timeout(patience, check).await)
                             .unwrap_or(Err(Refusal::TooSlow(patience)))

@@ -28,7 +28,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use larder_link::folder::{Socket, StateFolder};
-use larder_link::settings::{Endpoint, Limits, Settings};
+use larder_link::settings::{Endpoint, Live, Settings};
 use larder_link::stored::StoredError;
 use tokio::signal::unix::{SignalKind, signal};
 
@@ -61,7 +61,7 @@ pub enum Error {
 
 /// What all the gateway's tasks share.
 struct Gateway {
-    limits: Limits,
+    live: Live,
     plain_tenant: Option<String>,
     identity: tls::Identity,
     directory: Directory,
@@ -76,7 +76,7 @@ async fn serve(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
     let mut interrupt = signal(SignalKind::interrupt())?;
     let mut listener = Listener::bind(settings)?;
     let gateway = Arc::new(Gateway {
-        limits: settings.limits.clone(),
+        live: Live::new(settings),
         plain_tenant: settings.listen.plain_tenant.clone(),
         identity: tls::Identity::new(folder.gateway_pem()),
         directory: Directory::open(folder)?,

@@ -105,7 +105,7 @@ impl Listener {
     }
 
     fn admit(&mut self, gateway: &Arc<Gateway>, accepted: Accepted) {
-        let (id, cutoff) = (self.next_id(), self.cutoff(gateway.limits.login_timeout));
+        let (id, cutoff) = (self.next_id(), self.cutoff(gateway.live.limits().login_timeout));
         self.pending.spawn(connection::serve(Arc::clone(gateway), id, accepted, cutoff));
     }
 

@@ -70,6 +70,10 @@ pub enum Error {
 }
 
 impl TargetOptions {
+    pub fn local(dir: PathBuf) -> Self {
+        Self { dir, url: None, ca: None, token_file: None }
+    }
+
     pub fn resolve(self) -> Result<Target, Error> {
         match self.url {
             // Nothing comes from the state folder: its token is not for another server's eyes.
@@ -93,7 +97,7 @@ impl TargetOptions {
     }
 }
 
-fn local_address(folder: &StateFolder) -> Result<Address, Error> {
+pub fn local_address(folder: &StateFolder) -> Result<Address, Error> {
     let root = folder.root().to_owned();
     match Address::load(folder) {
         Ok(address) => address.ok_or(Error::NoServer(root)),

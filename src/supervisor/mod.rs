@@ -12,7 +12,7 @@ use larder_link::settings::{Settings, SettingsError};
 use tokio::signal::unix::{SignalKind, signal};
 
 use self::child::{Supervised, stop_deadline};
-use crate::options::{ServerOptions, warn_of_ignored};
+use crate::options::{ServerOptions, tell_of_saved, warn_of_ignored};
 use crate::ports::{self, PortError};
 use crate::role::{self, LOCK_PATIENCE};
 
@@ -29,6 +29,7 @@ pub fn run(options: &ServerOptions) -> Result<ExitCode, SupervisorError> {
     for role in CHILDREN {
         drop(role::lock(&folder, role, stop_deadline(role, &settings))?);
     }
+    tell_of_saved(&settings);
     ports::check(&settings, &CHILDREN)?;
     warn_of_ignored(&settings);
 

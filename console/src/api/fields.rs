@@ -44,6 +44,18 @@ impl Fields {
         Err(Problem::invalid(unknown, format!("unknown field; {hint}")))
     }
 
+    /// For names that may come in any letter case.
+    pub fn in_lower_case(self) -> Result<Self, Problem> {
+        let mut members = Map::new();
+        for (name, value) in self.0 {
+            let name = name.to_ascii_lowercase();
+            if members.insert(name.clone(), value).is_some() {
+                return Err(Problem::invalid(&name, "it is there twice; keep one"));
+            }
+        }
+        Ok(Self(members))
+    }
+
     pub fn has(&self, name: &str) -> bool {
         self.0.contains_key(name)
     }

@@ -4,6 +4,7 @@ mod api_tokens;
 mod audit;
 mod body;
 mod caller;
+mod config;
 mod credentials;
 mod etag;
 mod fields;
@@ -62,6 +63,7 @@ fn routes(console: &Arc<Console>) -> Routes {
         .with(people::routes)
         .with(api_tokens::routes)
         .with(audit::routes)
+        .with(config::routes)
 }
 
 pub fn router(console: Arc<Console>) -> Router {

@@ -3,7 +3,9 @@
 
 #![allow(dead_code)]
 
-use utoipa::ToSchema;
+use std::collections::BTreeMap;
+
+use utoipa::{IntoParams, ToSchema};
 
 use crate::people::Role;
 
@@ -101,6 +103,27 @@ pub struct Curve {
 pub struct CurvePoint {
     memory_bytes: u64,
     miss_ratio: f64,
+}
+
+/// Each key with its value, as after `--set`. `null` removes what is saved.
+#[derive(ToSchema)]
+#[schema(examples(json!({ "limits.script_time": "2s", "log.level": null })))]
+pub struct SettingValues(BTreeMap<String, SettingValue>);
+
+#[derive(serde::Deserialize, ToSchema)]
+#[serde(untagged)]
+pub enum SettingValue {
+    Text(String),
+    Number(f64),
+    Switch(bool),
+    Removed,
+}
+
+#[derive(IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct DryRun {
+    /// Checks the change and shows it, and saves nothing.
+    dry_run: Option<bool>,
 }
 
 #[derive(ToSchema)]

@@ -121,7 +121,10 @@ impl<R: Role> Driver<R> {
         if let Some(leader) = &self.leader {
             Progress::reaches(leader, desired.revision, HEAD_START).await;
         }
-        let now = match R::status(exchange::<R>(link, &R::apply(&desired)).await?) {
+        let configured = exchange::<R>(link, &R::configure(desired.settings.clone())).await?;
+        // Settings that are refused must not hold up a revocation.
+        let applied = R::status(exchange::<R>(link, &R::apply(&desired)).await?);
+        let now = match R::status(configured).and(applied) {
             Ok(status) => Progress::Applied(status.revision),
             Err(reason) => Progress::Refused(reason),
         };

@@ -3,6 +3,7 @@
 use larder_link::control::{
     DataplaneReply, DataplaneRequest, GatewayReply, GatewayRequest, Status,
 };
+use larder_link::settings::Saved;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -19,7 +20,9 @@ pub trait Role: 'static {
     /// The request that carries this process's view of the state.
     fn apply(desired: &Desired) -> Self::Request;
 
-    /// Reads the reply to [`Role::apply`] or [`Role::STATUS`].
+    fn configure(saved: Saved) -> Self::Request;
+
+    /// Reads the reply to any of those.
     fn status(reply: Self::Reply) -> Result<Status, String>;
 }
 
@@ -33,6 +36,10 @@ impl Role for Gateway {
 
     fn apply(desired: &Desired) -> GatewayRequest {
         GatewayRequest::Apply(desired.for_gateway())
+    }
+
+    fn configure(saved: Saved) -> GatewayRequest {
+        GatewayRequest::Configure(saved)
     }
 
     fn status(reply: GatewayReply) -> Result<Status, String> {
@@ -54,6 +61,10 @@ impl Role for Dataplane {
 
     fn apply(desired: &Desired) -> DataplaneRequest {
         DataplaneRequest::Apply(desired.for_dataplane())
+    }
+
+    fn configure(saved: Saved) -> DataplaneRequest {
+        DataplaneRequest::Configure(saved)
     }
 
     fn status(reply: DataplaneReply) -> Result<Status, String> {

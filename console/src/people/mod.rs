@@ -1,6 +1,7 @@
 //! Who may use the console: people and API tokens, each with a role.
 
 pub mod passwords;
+pub mod reset;
 mod throttle;
 
 use std::collections::BTreeSet;

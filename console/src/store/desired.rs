@@ -1,5 +1,6 @@
 //! The desired state: what the database says that the other two processes should enforce.
 
+use larder_link::settings::Saved;
 use std::collections::HashSet;
 
 use larder_link::ids::{Revision, TenantId, UnixMillis};
@@ -9,9 +10,10 @@ use super::credentials::Keyring;
 use super::{Error, Transaction};
 use crate::tenant::Tenant;
 
-/// Every tenant with its credentials, at one revision.
+/// Every tenant with its credentials, and the saved settings, at one revision.
 pub struct Desired {
     pub revision: Revision,
+    pub settings: Saved,
     /// In the order of their names.
     tenants: Vec<(Tenant, GatewayTenant)>,
 }
@@ -31,8 +33,9 @@ impl Transaction {
             (tenant, GatewayTenant { id, name, enabled, tokens, certificates, password })
         });
         let tenants = tenants.collect();
+        let (_, settings) = self.saved_settings().await?;
         self.0.commit().await?;
-        Ok(Desired { revision, tenants })
+        Ok(Desired { revision, settings, tenants })
     }
 }
 

@@ -7,6 +7,7 @@ mod desired;
 mod people;
 mod rights;
 mod sessions;
+mod settings;
 mod tenants;
 #[cfg(test)]
 mod tests;
@@ -28,6 +29,7 @@ pub use audit::{AuditFilter, Recorded};
 pub use credentials::{Details, Kind};
 pub use desired::Desired;
 pub use sessions::SESSION_LIFE;
+pub use settings::Version;
 
 static MIGRATIONS: Migrator = sqlx::migrate!("../migrations");
 

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::ids::{Revision, TenantId, TokenId, UnixMillis};
 use crate::insight::{Answer, Question};
 use crate::metrics::{GatewaySample, Mark, Sample};
+use crate::settings::Saved;
 use crate::state::{DataplaneState, GatewayState};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -15,6 +16,8 @@ pub enum GatewayRequest {
     /// Asks for the credentials that have logged in at this time or later.
     UsesSince(UnixMillis),
     Sample,
+    /// Puts the live keys of the saved settings in force. Answered with the status.
+    Configure(Saved),
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -38,6 +41,8 @@ pub enum DataplaneRequest {
     /// Asks for all figures, less the tenants that have not changed since an earlier sample.
     Sample(Option<Mark>),
     Insight(TenantId, Question),
+    /// Puts the live keys of the saved settings in force. Answered with the status.
+    Configure(Saved),
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

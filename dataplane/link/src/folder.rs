@@ -101,6 +101,11 @@ impl StateFolder {
         self.root.join("snapshots")
     }
 
+    /// A copy of the settings that are saved in the console, which every process reads at start.
+    pub fn saved_settings(&self) -> PathBuf {
+        self.root.join("settings.json")
+    }
+
     pub fn database(&self) -> PathBuf {
         self.home(Role::Console).join("larder.db")
     }

@@ -2,25 +2,31 @@
 
 use std::backtrace::{Backtrace, BacktraceStatus};
 use std::fmt::{self, Write};
+use std::mem;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Mutex, PoisonError};
 
 use nix::time::ClockId;
 use tracing::level_filters::LevelFilter;
+use tracing::subscriber::Interest;
 use tracing::{Event, Level, Metadata, Subscriber};
-use tracing_subscriber::filter::filter_fn;
 use tracing_subscriber::fmt::format::{self, JsonFields};
 use tracing_subscriber::fmt::time::{FormatTime, SystemTime};
 use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields, MakeWriter};
+use tracing_subscriber::layer::{Context, Layer};
 use tracing_subscriber::prelude::*;
 use tracing_subscriber::registry::LookupSpan;
 
 use crate::folder::Role;
-use crate::settings::{Log, LogFormat, Settings};
+use crate::settings::{LogFormat, Settings};
+
+static LEVEL: Mutex<LevelFilter> = Mutex::new(LevelFilter::INFO);
 
 /// Starts logging for this process, panics included. Only the first call has an effect.
 pub fn init(settings: &Settings, role: Role) {
-    let subscriber = subscriber(&settings.log, role, std::io::stderr);
+    set_level(settings.log.level);
+    let subscriber = subscriber(settings.log.format, &LEVEL, role, std::io::stderr);
     let installed = tracing::subscriber::set_global_default(subscriber).is_ok();
     if installed && settings.log.level != LevelFilter::OFF {
         std::panic::set_hook(Box::new(|panic| {
@@ -31,11 +37,23 @@ pub fn init(settings: &Settings, role: Role) {
     }
 }
 
-fn subscriber<W>(log: &Log, role: Role, writer: W) -> impl Subscriber + use<W>
+/// Changes the least that this process logs.
+pub fn set_level(level: LevelFilter) {
+    let before = mem::replace(&mut *LEVEL.lock().unwrap_or_else(PoisonError::into_inner), level);
+    if before != level {
+        tracing::callsite::rebuild_interest_cache();
+    }
+}
+
+fn subscriber<W>(
+    style: LogFormat,
+    level: &'static Mutex<LevelFilter>,
+    role: Role,
+    writer: W,
+) -> impl Subscriber + use<W>
 where
     W: for<'a> MakeWriter<'a> + Send + Sync + 'static,
 {
-    let style = log.format;
     let layout = format::format().with_target(false).with_ansi(false);
     // A closed standard error must not end the process, and reporting it there would.
     let layer = tracing_subscriber::fmt::layer()
@@ -53,10 +71,30 @@ where
             layer.event_format(OneLine { inner, role, style }).boxed()
         }
     };
-    let level = log.level;
-    let filter = filter_fn(move |metadata| is_wanted(metadata, level))
-        .with_max_level_hint(level.max(LevelFilter::INFO));
-    tracing_subscriber::registry().with(layer).with(filter)
+    tracing_subscriber::registry().with(layer).with(Filter(level))
+}
+
+/// It is asked once for each place that logs, and again after [`set_level`].
+struct Filter(&'static Mutex<LevelFilter>);
+
+impl Filter {
+    fn level(&self) -> LevelFilter {
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl<S: Subscriber> Layer<S> for Filter {
+    fn enabled(&self, metadata: &Metadata<'_>, _: Context<'_, S>) -> bool {
+        is_wanted(metadata, self.level())
+    }
+
+    fn register_callsite(&self, metadata: &'static Metadata<'static>) -> Interest {
+        if is_wanted(metadata, self.level()) { Interest::always() } else { Interest::never() }
+    }
+
+    fn max_level_hint(&self) -> Option<LevelFilter> {
+        Some(self.level().max(LevelFilter::INFO))
+    }
 }
 
 fn is_wanted(metadata: &Metadata<'_>, level: LevelFilter) -> bool {
@@ -176,8 +214,8 @@ mod tests {
 
     fn logged(format: LogFormat) -> String {
         let file = tempfile::NamedTempFile::new().unwrap();
-        let log = Log { format, level: LevelFilter::WARN };
-        let subscriber = subscriber(&log, Role::Gateway, file.reopen().unwrap());
+        static WARN: Mutex<LevelFilter> = Mutex::new(LevelFilter::WARN);
+        let subscriber = subscriber(format, &WARN, Role::Gateway, file.reopen().unwrap());
         tracing::subscriber::with_default(subscriber, || {
             let _span = tracing::info_span!("connection", id = 7, tenant = %FORGERY).entered();
             tracing::info!("below the level");

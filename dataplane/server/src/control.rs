@@ -9,6 +9,7 @@ use larder_engine::internal::{Db, Local};
 use larder_link::channel::{self, Peers, blocking};
 use larder_link::control::{Curve, CurvePoint, DataplaneReply, DataplaneRequest, Status};
 use larder_link::ids::TenantId;
+use larder_link::settings::LiveError;
 use larder_link::state::DataplaneState;
 use larder_link::stored::{self, StoredError};
 use parking_lot::Mutex;
@@ -37,6 +38,8 @@ pub enum ControlError {
     Stored(#[from] StoredError),
     #[error(transparent)]
     State(#[from] UnknownChoice),
+    #[error(transparent)]
+    Settings(#[from] LiveError),
     #[error("the dataplane does not know this tenant")]
     UnknownTenant,
     #[error("the tenant is busy with a long command; try again")]
@@ -76,6 +79,12 @@ impl Control {
         Ok(match request {
             DataplaneRequest::Apply(state) => {
                 self.apply(&state)?;
+                DataplaneReply::Status(self.status())
+            }
+            DataplaneRequest::Configure(saved) => {
+                if self.shared.server.live.follow(saved)? {
+                    self.shared.announce(News::Limits);
+                }
                 DataplaneReply::Status(self.status())
             }
             DataplaneRequest::Status => DataplaneReply::Status(self.status()),

@@ -37,6 +37,8 @@ pub enum News {
     /// Time has passed or tenants have changed, so a login may have ceased to hold.
     Review = 4,
     Drain = 8,
+    /// The console has changed a limit.
+    Limits = 16,
 }
 
 /// Something for one connection.

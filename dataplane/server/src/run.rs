@@ -8,7 +8,7 @@ use std::{io, thread};
 use larder_engine::internal::{self as engine, Engine, EngineConfig};
 use larder_link::folder::{Socket, StateFolder};
 use larder_link::ids::UnixMillis;
-use larder_link::settings::{HugePages, Settings};
+use larder_link::settings::{HugePages, Live, Settings};
 use nix::sys::resource::{Resource, getrlimit};
 use nix::sys::signal::Signal;
 
@@ -139,6 +139,7 @@ pub(crate) fn share_engine(
     let directory = Directory::new(engine, settings);
     let server = Server {
         settings: settings.clone(),
+        live: Live::new(settings),
         run_id: (rand::random::<[u8; 20]>().map(|byte| format!("{byte:02x}"))).concat(),
         driver,
         started: Instant::now(),
@@ -157,7 +158,7 @@ pub(crate) fn share_engine(
              {room}; raise it (ulimit -Hn, or LimitNOFILE=)"
         );
     }
-    Ok(Shared::new(server, directory, mailboxes, wanted.min(room)))
+    Ok(Shared::new(server, directory, mailboxes, room))
 }
 
 fn engine_config(settings: &Settings) -> EngineConfig {

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use larder_engine::internal::Local;
 use larder_link::handoff::{Grant, Secret};
 use larder_link::ids::UnixMillis;
-use larder_link::settings::Settings;
+use larder_link::settings::{Live, Settings};
 use larder_protocol::resp::login::Credentials;
 
 use crate::budget::Budget;
@@ -133,8 +133,10 @@ pub struct Login {
 /// Facts about the process, which every tenant may know.
 #[derive(Debug)]
 pub struct Server {
-    /// Among them the limits on a request.
+    /// As they were at the start.
     pub settings: Settings,
+    /// The limits as they are now.
+    pub live: Live,
     /// Forty hex digits that differ at every start.
     pub run_id: String,
     /// The name of the I/O driver in use.

@@ -20,8 +20,8 @@ pub struct Shared {
     pub telemetry: Telemetry,
     /// One for each worker.
     mailboxes: Vec<Arc<Mailbox>>,
-    /// `limits.max_connections`, within the limit on open files.
-    pub max_connections: usize,
+    /// The connections that the limit on open files leaves room for.
+    room: usize,
     draining: AtomicBool,
 }
 
@@ -30,7 +30,7 @@ impl Shared {
         server: Server,
         directory: Directory,
         mailboxes: Vec<Arc<Mailbox>>,
-        max_connections: usize,
+        room: usize,
     ) -> Self {
         Self {
             commons: Arc::new(Commons::new(server.settings.cache.memory)),
@@ -39,7 +39,7 @@ impl Shared {
             logins: Logins::default(),
             telemetry: Telemetry::new(mailboxes.len()),
             mailboxes,
-            max_connections,
+            room,
             draining: AtomicBool::new(false),
         }
     }
@@ -67,12 +67,17 @@ impl Shared {
         least.expect("there is at least one worker")
     }
 
+    /// `limits.max_connections`, within the limit on open files.
+    pub fn max_connections(&self) -> usize {
+        self.server.live.limits().max_connections.map_or(self.room, |most| most.min(self.room))
+    }
+
     /// Whether one more connection can be taken, beside the `promised` ones still on their way.
     pub fn check_room(&self, promised: usize) -> Result<(), Refusal> {
         let open: usize = self.loads().sum();
         if self.is_draining() {
             Err(Refusal::Draining)
-        } else if open + promised >= self.max_connections {
+        } else if open + promised >= self.max_connections() {
             Err(Refusal::Full)
         } else {
             Ok(())

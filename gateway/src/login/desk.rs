@@ -36,7 +36,7 @@ impl<'a> Desk<'a> {
     }
 
     pub fn has_attempts_left(&self) -> bool {
-        self.failures < self.gateway.limits.login_attempts
+        self.failures < self.gateway.live.limits().login_attempts
     }
 
     /// Why the connection is not being served though it had the right to, as a RESP error.

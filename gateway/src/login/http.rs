@@ -15,7 +15,8 @@ pub async fn log_in(desk: &mut Desk<'_>, input: &mut Input) -> io::Result<Outcom
     let mut parser = Parser::default();
     loop {
         let mut reply = Vec::new();
-        let (head, len) = match parser.parse(input.rest(), gateway.limits.max_login_command) {
+        let (head, len) = match parser.parse(input.rest(), gateway.live.limits().max_login_command)
+        {
             Ok(Parsed::Head { head, len }) => (head, len),
             Ok(Parsed::Incomplete) => match input.receive(desk.client).await? {
                 true => continue,
@@ -26,7 +27,7 @@ pub async fn log_in(desk: &mut Desk<'_>, input: &mut Input) -> io::Result<Outcom
                 return Ok(Outcome::Closing(reply));
             }
         };
-        let action = head.route(gateway.limits.max_key).map(|routed| routed.action);
+        let action = head.route(gateway.live.limits().max_key).map(|routed| routed.action);
         let refusal = match head.bearer.filter(|bearer| !bearer.is_empty()) {
             _ if action == Ok(Action::Health) => {
                 (!gateway.dataplane.is_linked()).then(|| Refusal::DataplaneDown.text())

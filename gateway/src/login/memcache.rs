@@ -13,7 +13,8 @@ pub async fn log_in(
     input: &mut Input,
     framing: Framing,
 ) -> io::Result<Outcome> {
-    let limits = Limits { max_key: MAX_KEY_LEN, max_value: desk.gateway.limits.max_login_command };
+    let limits =
+        Limits { max_key: MAX_KEY_LEN, max_value: desk.gateway.live.limits().max_login_command };
     let mut parser = Parser::new(framing);
 
     while desk.has_attempts_left() {

@@ -21,7 +21,7 @@ enum Request<'a> {
 }
 
 pub async fn log_in(desk: &mut Desk<'_>, input: &mut Input) -> io::Result<Outcome> {
-    let longest = desk.gateway.limits.max_login_command;
+    let longest = desk.gateway.live.limits().max_login_command;
     let limits = Limits { max_args: MAX_ARGS, max_arg_len: longest, max_command_len: longest };
     let (mut parser, mut table) = (Parser::default(), ArgTable::default());
 

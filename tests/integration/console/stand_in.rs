@@ -77,7 +77,7 @@ fn dataplane(shared: &mut Shared, request: DataplaneRequest) -> DataplaneReply {
             Some(reason) => return DataplaneReply::Failed(reason.clone()),
             None => shared.dataplane = state,
         },
-        DataplaneRequest::Status => {}
+        DataplaneRequest::Status | DataplaneRequest::Configure(_) => {}
         DataplaneRequest::Stats(_) => {
             return DataplaneReply::Stats(TenantStats {
                 items: 7,

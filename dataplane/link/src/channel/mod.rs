@@ -16,7 +16,7 @@ use std::os::fd::OwnedFd;
 pub use peers::Peers;
 
 /// Raised whenever the layout of any message changes, since messages do not describe themselves.
-const VERSION: u32 = 2;
+const VERSION: u32 = 3;
 
 /// The longest message, in bytes: room for the state of about a million tokens.
 pub const MAX_MESSAGE: usize = 64 << 20;

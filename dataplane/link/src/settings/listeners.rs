@@ -1,6 +1,7 @@
 //! The listeners that cache clients connect to.
 
 use std::fmt;
+use std::net::SocketAddr;
 
 use super::{Endpoint, Listen};
 use crate::handoff::Port;
@@ -27,6 +28,15 @@ impl Listen {
         all.into_iter().filter_map(|(key, endpoint, port, is_tls)| {
             Some(Entrance { key, endpoint: endpoint?, port, is_tls })
         })
+    }
+
+    /// Every TCP address that is listened on, the console's too, with its key.
+    pub fn addresses(&self) -> impl Iterator<Item = (&'static str, SocketAddr)> {
+        let entrances = self.entrances().filter_map(|entrance| match entrance.endpoint {
+            Endpoint::Tcp(address) => Some((entrance.key, address)),
+            Endpoint::Unix(_) => None,
+        });
+        entrances.chain([("listen.console", self.console)])
     }
 }
 

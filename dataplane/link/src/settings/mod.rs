@@ -5,7 +5,9 @@
 
 mod layers;
 mod listeners;
+mod live;
 pub mod memory;
+mod saved;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -18,11 +20,14 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 pub use listeners::Entrance;
+pub use live::{Live, LiveError};
+pub use saved::Saved;
 pub use table::{
     Cache, Dataplane, Disk, KEYS, Limits, Listen, Log, Settings, Shutdown, Snapshot, Tls,
 };
 pub use values::{Endpoint, HugePages, IoDriver, LogFormat, cpu_list};
 
+use crate::stored::StoredError;
 use crate::text::TextError;
 
 impl Settings {
@@ -126,6 +131,16 @@ impl Key {
     pub fn help(&self) -> &'static str {
         self.doc.trim()
     }
+
+    /// Whether a value that is saved in the console applies without a restart.
+    pub fn is_live(&self) -> bool {
+        table::LIVE.contains(&self.name)
+    }
+
+    /// Whether only a file, a variable or a flag can set it.
+    pub fn is_for_host(&self) -> bool {
+        table::FOR_HOST.contains(&self.name)
+    }
 }
 
 /// Whether this version acts on a key. What is reserved is still accepted and checked.
@@ -171,6 +186,13 @@ pub enum Source {
     File { path: String, line: usize },
     Environment(String),
     CommandLine,
+    Console,
+}
+
+impl Source {
+    pub fn outranks_console(&self) -> bool {
+        !matches!(self, Self::Default | Self::Console)
+    }
 }
 
 impl fmt::Display for Source {
@@ -180,6 +202,7 @@ impl fmt::Display for Source {
             Self::File { path, line } => write!(f, "{path}, line {line}"),
             Self::Environment(variable) => f.write_str(variable),
             Self::CommandLine => f.write_str("--set"),
+            Self::Console => f.write_str("saved in the console"),
         }
     }
 }
@@ -202,4 +225,6 @@ pub enum SettingsError {
     PlainTenantExposed(std::net::SocketAddr),
     #[error("tls.key is set, so tls.certificate must be too")]
     KeyAlone,
+    #[error(transparent)]
+    Saved(#[from] StoredError),
 }

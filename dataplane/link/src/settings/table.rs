@@ -30,7 +30,7 @@ macro_rules! settings {
 
         $(
             #[doc = concat!("The `", stringify!($section), ".*` settings.")]
-            #[derive(Clone, Debug)]
+            #[derive(Clone, Debug, PartialEq)]
             pub struct $Section {
                 $($(#[doc = $doc])+ pub $key: $Type,)+
             }
@@ -192,3 +192,27 @@ settings! {
         drain_timeout: Duration = "10s", duration, Full;
     }
 }
+
+/// The keys that a running process takes from the console. The limits on a command's size are
+/// not among them, since a command that is half read depends on them.
+pub(super) const LIVE: &[&str] = &[
+    "limits.login_timeout",
+    "limits.login_attempts",
+    "limits.stall_timeout",
+    "limits.idle_timeout",
+    "limits.max_connections",
+    "limits.transaction_memory",
+    "limits.script_time",
+    "log.level",
+];
+
+/// The keys that the console cannot set: they name the host's files, or do away with TLS or logins.
+pub(super) const FOR_HOST: &[&str] = &[
+    "listen.plain_resp",
+    "listen.plain_memcache",
+    "listen.plain_tenant",
+    "listen.force_plain_tenant",
+    "tls.certificate",
+    "tls.key",
+    "disk.path",
+];

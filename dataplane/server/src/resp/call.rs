@@ -57,7 +57,7 @@ pub struct Caller<'a> {
 impl Caller<'_> {
     #[inline]
     pub fn limits(&self) -> &Limits {
-        &self.server.settings.limits
+        self.server.live.limits()
     }
 
     #[inline]

@@ -86,7 +86,7 @@ fn server_figures(shared: &Shared) -> (ServerFigures, Option<String>, Option<Str
     let mut figures = ServerFigures {
         memory_bytes: shared.server.settings.cache.memory,
         memory_used: shared.directory.engine.memory_used(),
-        connection_limit: shared.max_connections as u64,
+        connection_limit: shared.max_connections() as u64,
         ..ServerFigures::default()
     };
     let disk_problem = None;

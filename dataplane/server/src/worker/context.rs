@@ -90,7 +90,7 @@ impl<D> Context<D> {
     }
 
     pub fn limits(&self) -> &Limits {
-        &self.shared.server.settings.limits
+        self.shared.server.live.limits()
     }
 
     pub fn address(&self, socket: SocketId) -> Address {

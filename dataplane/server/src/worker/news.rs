@@ -34,6 +34,9 @@ impl<D: Driver> Worker<D> {
         }
         if has(News::Drain) {
             self.context.draining = Some(self.context.now);
+        }
+        // Either moves the deadlines of the connections that wait.
+        if has(News::Drain) || has(News::Limits) {
             for socket in self.slots.sockets() {
                 self.tell(socket, Event::Alarm);
             }

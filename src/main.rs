@@ -12,7 +12,7 @@ use std::fmt::Display;
 use std::io::Write;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use larder_link::folder::Role;
 use larder_link::logging::Escaped;
 
@@ -41,6 +41,26 @@ enum Command {
     Password(cli::Command<cli::PasswordAction>),
     /// Give someone who has lost their console password a new one
     ResetPassword(cli::ResetPassword),
+    /// Take, restore, download and upload a tenant's snapshots
+    Snapshot(cli::Command<cli::SnapshotAction>),
+    /// Copy the keys of a live Redis into a tenant
+    Import(Box<cli::Single<cli::Import>>),
+    /// Show whether the server is well, and how busy it is
+    Status(cli::Single<cli::Status>),
+    /// Watch the tenants' requests, hits and memory, live
+    Top(cli::Single<cli::Top>),
+    /// Print the tenants, their quotas and their tokens' hashes as a TOML file
+    Export(cli::Single<cli::Export>),
+    /// Make the tenants as such a file describes them: all, or none
+    Apply(cli::Single<cli::Apply>),
+    /// Back up and restore the console's own state
+    Backup(cli::Command<cli::BackupAction>),
+    /// Check the settings and this host, and say how to mend what is amiss
+    Doctor(cli::Doctor),
+    /// Print a script that lets a shell complete these commands
+    Completions(cli::Completions),
+    /// Print the manual page, or write one for each command
+    Man(cli::Man),
     /// Measure how the cache does
     #[command(subcommand)]
     Bench(Bench),
@@ -66,6 +86,16 @@ fn main() -> ExitCode {
         Command::Certificate(command) => finish(command.run()),
         Command::Password(command) => finish(command.run()),
         Command::ResetPassword(command) => finish(command.run()),
+        Command::Snapshot(command) => finish(command.run()),
+        Command::Import(command) => finish(command.run()),
+        Command::Status(command) => finish(command.run()),
+        Command::Top(command) => finish(command.run()),
+        Command::Export(command) => finish(command.run()),
+        Command::Apply(command) => finish(command.run()),
+        Command::Backup(command) => finish(command.run()),
+        Command::Doctor(doctor) => finish(doctor.run()),
+        Command::Completions(completions) => finish(completions.run(CommandLine::command())),
+        Command::Man(man) => finish(man.run(CommandLine::command())),
         Command::Bench(Bench::Replay(replay)) => finish(replay.run()),
         Command::Gateway(options) => {
             finish(role::run(Role::Gateway, &options, larder_gateway::run))

@@ -45,7 +45,9 @@ def during_storm(stage: Stage) -> Table:
             password = server.endpoint.password
             wrong = password[:-1] + ("a" if password[-1] != "a" else "b")
             with (
-                stage.load(replace(server.endpoint, password=wrong), Load(50, sources=sources)) as bad,
+                stage.load(
+                    replace(server.endpoint, password=wrong), Load(50, sources=sources)
+                ) as bad,
                 stage.load(server.endpoint, Load(1)) as good,
             ):
                 during = stage.quiet(server, server.endpoint)

@@ -25,6 +25,7 @@ pub struct Console {
     pub peers: Peers,
     pub metrics: Metrics,
     pub authority: Arc<Authority>,
+    pub folder: StateFolder,
     pub logins: Throttle,
     pub configuration: Configuration,
     /// `cache.memory`: the limit of a tenant that has none of its own.
@@ -56,6 +57,7 @@ impl Console {
             metrics: Metrics::new(history, peers.desired(), certificate, settings.cache.memory),
             peers,
             authority,
+            folder: folder.clone(),
             logins: Throttle::default(),
             configuration,
             cache_memory: settings.cache.memory,

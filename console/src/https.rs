@@ -4,6 +4,8 @@ use std::collections::HashMap;
 use std::io;
 use std::net::SocketAddr;
 use std::pin::pin;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use axum::Router;
@@ -32,6 +34,8 @@ const MAX_HEADER_BYTES: usize = 32 << 10;
 const MAX_AGE: Duration = Duration::from_secs(300);
 /// For the request in progress when its connection has to end.
 const GRACE: Duration = Duration::from_secs(20);
+/// A file that moves by this much in each [`GRACE`] gets another.
+const MIN_MOVED: usize = 1 << 20;
 const LINGER: Duration = Duration::from_secs(1);
 /// Keeps a lack of descriptors from becoming a busy loop, or a flood in the log.
 const ACCEPT_PAUSE: Duration = Duration::from_secs(1);
@@ -46,6 +50,20 @@ const USE_HTTPS: &[u8] = b"HTTP/1.1 400 Bad Request\r\n\
 /// Where a request came from. Each has one among its extensions.
 #[derive(Clone, Copy)]
 pub struct ClientAddress(pub SocketAddr);
+
+/// Counts the bytes of files that a connection carries. Each request has one among its extensions.
+#[derive(Clone, Default)]
+pub struct Moved(Arc<AtomicUsize>);
+
+impl Moved {
+    pub fn add(&self, bytes: usize) {
+        self.0.fetch_add(bytes, Ordering::Relaxed);
+    }
+
+    fn take(&self) -> usize {
+        self.0.swap(0, Ordering::Relaxed)
+    }
+}
 
 /// Serves until `stop`, then gives the requests in progress `drain_time` to finish.
 pub async fn serve(
@@ -123,8 +141,10 @@ async fn connection(
         return;
     };
     let router = TowerToHyperService::new(router);
+    let moved = Moved::default();
     let service = service_fn(|mut request: hyper::Request<_>| {
         request.extensions_mut().insert(ClientAddress(peer));
+        request.extensions_mut().insert(moved.clone());
         router.call(request)
     });
     {
@@ -141,7 +161,7 @@ async fn connection(
         };
         if !finished {
             http.as_mut().graceful_shutdown();
-            let _ = timeout(GRACE, http).await;
+            while timeout(GRACE, http.as_mut()).await.is_err() && moved.take() >= MIN_MOVED {}
             return;
         }
     }

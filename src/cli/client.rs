@@ -1,27 +1,29 @@
 //! Requests to the REST API, and their failures in a user's words.
 
-use std::io::ErrorKind;
+use std::io::{ErrorKind, Read};
 use std::time::Duration;
 
-use larder_link::token::Token;
 use rustls::CertificateError;
 use rustls::crypto::aws_lc_rs::default_provider;
 use serde_json::Value;
-use ureq::Agent;
+use ureq::http::request::Builder;
 use ureq::http::{Method, Request, Response, StatusCode, header};
 use ureq::tls::{RootCerts, TlsConfig};
+use ureq::{Agent, AsSendBody, Body, SendBody};
 
 use super::output;
 use super::target::Target;
 
 const CONNECT_TIME: Duration = Duration::from_secs(10);
 const REQUEST_TIME: Duration = Duration::from_secs(30);
+/// For a request that carries a file, one way or the other.
+const TRANSFER_TIME: Duration = Duration::from_secs(6 * 60 * 60);
+const MAX_ANSWER: u64 = 64 << 20;
 const PAGE: usize = 1000;
 
 pub struct Client {
+    pub target: Target,
     agent: Agent,
-    origin: String,
-    token: Token,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -46,9 +48,8 @@ impl Client {
             .proxy(None)
             .max_redirects(0)
             .http_status_as_error(false)
-            .timeout_connect(Some(CONNECT_TIME))
-            .timeout_global(Some(REQUEST_TIME));
-        Self { agent: config.build().into(), origin: target.origin, token: target.token }
+            .timeout_connect(Some(CONNECT_TIME));
+        Self { agent: config.build().into(), target }
     }
 
     pub fn get(&self, route: &str) -> Result<Value, Error> {
@@ -74,16 +75,38 @@ impl Client {
         Ok(items)
     }
 
-    /// Gives the answer's JSON, or null if it has none. Warns of a write that is not yet in force.
+    /// Gives the answer's JSON, or null if it has none.
     pub fn send(&self, method: Method, route: &str, body: Option<Value>) -> Result<Value, Error> {
-        let response = self.exchange(method, &format!("/api/v1{route}"), body)?;
-        if let Some(processes) = text_of(&response, "larder-pending") {
-            output::note(&format!(
-                "Saved, but not yet applied by: {processes}. \
-                 The console keeps trying; see the server's log."
-            ));
+        Ok(self.exchange(method, &format!("/api/v1{route}"), body)?.into_body())
+    }
+
+    /// Sends a file as the body, and gives the answer's JSON.
+    pub fn upload(
+        &self,
+        method: Method,
+        route: &str,
+        kind: &str,
+        file: &mut dyn Read,
+    ) -> Result<Value, Error> {
+        let request = self.request(method, &format!("/api/v1{route}"));
+        // A refusal that needs no look at the file then comes before the file is sent.
+        let request = request.header(header::CONTENT_TYPE, kind).header("expect", "100-continue");
+        Ok(self.json(self.run(request, SendBody::from_reader(file), TRANSFER_TIME)?)?.into_body())
+    }
+
+    /// The body of an answer that is a file.
+    pub fn download(&self, route: &str) -> Result<Body, Error> {
+        let request = self.request(Method::GET, &format!("/api/v1{route}"));
+        let response = self.run(request, (), TRANSFER_TIME)?;
+        if response.status().is_success() {
+            return Ok(response.into_body());
         }
-        Ok(response.into_body())
+        Err(self.json(response).err().unwrap_or_else(|| self.nonsense()))
+    }
+
+    /// The error for a success that lacks what it should hold.
+    pub fn nonsense(&self) -> Error {
+        self.stranger(StatusCode::OK)
     }
 
     fn exchange(
@@ -92,48 +115,60 @@ impl Client {
         path: &str,
         body: Option<Value>,
     ) -> Result<Response<Value>, Error> {
-        let response = self.transfer(method, path, body);
-        let (head, body) = response.map_err(|error| self.unreachable(error))?.into_parts();
-        let status = head.status;
+        let request = self.request(method, path);
+        self.json(match body {
+            Some(json) => {
+                let request = request.header(header::CONTENT_TYPE, "application/json");
+                self.run(request, json.to_string(), REQUEST_TIME)?
+            }
+            None => self.run(request, (), REQUEST_TIME)?,
+        })
+    }
+
+    fn request(&self, method: Method, path: &str) -> Builder {
+        Request::builder()
+            .method(method)
+            .uri(format!("{}{path}", self.target.origin))
+            .header(header::AUTHORIZATION, format!("Bearer {}", *self.target.token.reveal()))
+    }
+
+    fn run(
+        &self,
+        request: Builder,
+        body: impl AsSendBody,
+        time: Duration,
+    ) -> Result<Response<Body>, Error> {
+        let request = request.body(body).map_err(|error| self.unreachable(error.into()))?;
+        let request = self.agent.configure_request(request).timeout_global(Some(time)).build();
+        self.agent.run(request).map_err(|error| self.unreachable(error))
+    }
+
+    /// Turns a problem into an error, and warns of a write that is not yet in force.
+    fn json(&self, response: Response<Body>) -> Result<Response<Value>, Error> {
+        let (head, body) = response.into_parts();
+        let body = body.into_with_config().limit(MAX_ANSWER).read_to_vec();
+        let (status, body) = (head.status, body.map_err(|error| self.unreachable(error))?);
         let json = match status {
             StatusCode::NO_CONTENT => Value::Null,
             _ => serde_json::from_slice(&body).map_err(|_| self.stranger(status))?,
         };
-        if status.is_success() {
-            return Ok(Response::from_parts(head, json));
+        if !status.is_success() {
+            let detail = json["detail"].as_str().ok_or_else(|| self.stranger(status))?.to_owned();
+            let field = json["field"].as_str().map(str::to_owned);
+            return Err(Error::Refused { status, field, detail });
         }
-        let detail = json["detail"].as_str().ok_or_else(|| self.stranger(status))?;
-        Err(Error::Refused {
-            status,
-            field: json["field"].as_str().map(str::to_owned),
-            detail: detail.to_owned(),
-        })
-    }
-
-    fn transfer(
-        &self,
-        method: Method,
-        path: &str,
-        body: Option<Value>,
-    ) -> Result<Response<Vec<u8>>, ureq::Error> {
-        let request = Request::builder()
-            .method(method)
-            .uri(format!("{}{path}", self.origin))
-            .header(header::AUTHORIZATION, format!("Bearer {}", *self.token.reveal()));
-        let response = match body {
-            Some(json) => {
-                let request = request.header(header::CONTENT_TYPE, "application/json");
-                self.agent.run(request.body(json.to_string())?)?
-            }
-            None => self.agent.run(request.body(())?)?,
-        };
-        let (head, mut body) = response.into_parts();
-        Ok(Response::from_parts(head, body.read_to_vec()?))
+        let response = Response::from_parts(head, json);
+        if let Some(processes) = text_of(&response, "larder-pending") {
+            output::note(&format!(
+                "Saved, but not yet applied by: {processes}. \
+                 The console keeps trying; see the server's log."
+            ));
+        }
+        Ok(response)
     }
 
     fn stranger(&self, status: StatusCode) -> Error {
-        let origin = self.origin.clone();
-        Error::Stranger { origin, status }
+        Error::Stranger { origin: self.target.origin.clone(), status }
     }
 
     fn unreachable(&self, error: ureq::Error) -> Error {
@@ -150,8 +185,7 @@ impl Client {
             ureq::Error::Protocol(_) => "what answers is not HTTP; check the port".into(),
             other => other.to_string(),
         };
-        let origin = self.origin.clone();
-        Error::Unreachable { origin, reason }
+        Error::Unreachable { origin: self.target.origin.clone(), reason }
     }
 }
 

@@ -16,6 +16,7 @@ const SIZES: &[&str] = &[
     "disk_limit",
     "disk_bytes",
     "bytes_per_second",
+    "bytes",
 ];
 
 #[derive(clap::Args)]
@@ -34,12 +35,7 @@ impl Output {
     /// Prints `json`, or for people the text that `words` makes of it.
     pub fn show(&self, json: &Value, words: impl FnOnce() -> String) -> Result<(), Error> {
         let text = if self.json { format!("{json:#}\n") } else { words() };
-        let mut stdout = io::stdout().lock();
-        match stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
-            // The reader, such as `head`, has what it wanted.
-            Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
-            outcome => Ok(outcome?),
-        }
+        Ok(print(text.as_bytes())?)
     }
 
     /// One object, a field a line.
@@ -73,14 +69,32 @@ impl Output {
     }
 }
 
+pub fn print(bytes: &[u8]) -> io::Result<()> {
+    let mut stdout = io::stdout().lock();
+    match stdout.write_all(bytes).and_then(|()| stdout.flush()) {
+        // The reader, such as `head`, has what it wanted.
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
+        outcome => outcome,
+    }
+}
+
+/// `1 key`, `2 keys`.
+pub fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
 /// A remark that cannot be written is not worth failing for.
 pub fn note(words: &str) {
     let _ = writeln!(io::stderr(), "{}", Escaped(words));
 }
 
+pub fn can_ask() -> bool {
+    io::stdin().is_terminal() && io::stderr().is_terminal()
+}
+
 /// Asks a person at a terminal before data is lost. A script is taken at its word.
 pub fn confirm(question: &str) -> Result<(), Error> {
-    if !io::stdin().is_terminal() || !io::stderr().is_terminal() {
+    if !can_ask() {
         return Ok(());
     }
     write!(io::stderr(), "{question} [y/N] ")?;

@@ -50,7 +50,7 @@ impl Action for PasswordAction {
 }
 
 /// It is never an argument, which other users of the machine could see.
-fn read(file: Option<PathBuf>) -> Result<String, Error> {
+pub fn read(file: Option<PathBuf>) -> Result<String, Error> {
     let text = match file {
         Some(file) => text::read(&file),
         None if io::stdin().is_terminal() => return Ok(rpassword::prompt_password("Password: ")?),

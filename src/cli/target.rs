@@ -34,6 +34,8 @@ pub struct TargetOptions {
 pub struct Target {
     /// `https://host:port`.
     pub origin: String,
+    /// The file that `roots` are from.
+    pub ca: PathBuf,
     pub roots: Vec<Certificate<'static>>,
     pub token: Token,
 }
@@ -77,21 +79,22 @@ impl TargetOptions {
     pub fn resolve(self) -> Result<Target, Error> {
         match self.url {
             // Nothing comes from the state folder: its token is not for another server's eyes.
-            Some(origin) => Ok(Target {
-                origin,
-                roots: read_roots(&self.ca.ok_or(Error::NoCa)?)?,
-                token: match self.token_file {
+            Some(origin) => {
+                let ca = self.ca.ok_or(Error::NoCa)?;
+                let roots = read_roots(&ca)?;
+                let token = match self.token_file {
                     Some(path) => read_token(&path)?,
                     None => token_from_environment()?,
-                },
-            }),
+                };
+                Ok(Target { origin, ca, roots, token })
+            }
             None => {
                 let folder = StateFolder::at(self.dir);
-                Ok(Target {
-                    origin: local_address(&folder)?.url,
-                    roots: read_roots(&self.ca.unwrap_or_else(|| folder.ca_certificate()))?,
-                    token: read_token(&self.token_file.unwrap_or_else(|| folder.admin_token()))?,
-                })
+                let origin = local_address(&folder)?.url;
+                let ca = self.ca.unwrap_or_else(|| folder.ca_certificate());
+                let roots = read_roots(&ca)?;
+                let token = read_token(&self.token_file.unwrap_or_else(|| folder.admin_token()))?;
+                Ok(Target { origin, ca, roots, token })
             }
         }
     }
@@ -150,6 +153,6 @@ fn token_from_environment() -> Result<Token, Error> {
     token.map_err(|_| Error::NotToken(TOKEN_VARIABLE.into()))
 }
 
-fn read(path: &Path) -> Result<String, Error> {
+pub fn read(path: &Path) -> Result<String, Error> {
     text::read(path).map_err(|cause| Error::Unreadable { path: path.to_owned(), cause })
 }

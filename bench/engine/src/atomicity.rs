@@ -29,7 +29,9 @@ pub fn run(options: &Rounds) -> Outcome {
             for name in (first..first + batch).map(|number| (number % KEYS).to_le_bytes()) {
                 let key = access.key(Db::default(), &name);
                 match writes {
-                    true => access.set(&key, Value::Bytes(&VALUE), Meta::default()).or(Err("full"))?,
+                    true => {
+                        access.set(&key, Value::Bytes(&VALUE), Meta::default()).or(Err("full"))?
+                    }
                     false => drop(black_box(access.get(&key))),
                 }
             }

@@ -19,7 +19,7 @@ use crate::audit;
 use crate::store::{Details, Kind, Transaction};
 
 /// Tokens and certificates of one tenant, together.
-const MAX_CREDENTIALS: usize = 100;
+pub const MAX_CREDENTIALS: usize = 100;
 const MAX_LABEL_CHARS: usize = 200;
 
 /// The fields that [`details`] reads.

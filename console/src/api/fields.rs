@@ -33,15 +33,20 @@ impl Fields {
         let Some(unknown) = self.0.keys().find(|name| !known.contains(&name.as_str())) else {
             return Ok(());
         };
+        Err(Problem::invalid(unknown, Self::unknown(unknown, known, "this route")))
+    }
+
+    /// What to say of a field that `place` does not have.
+    pub fn unknown(unknown: &str, known: &[&str], place: &str) -> String {
         let lower = unknown.to_lowercase();
         let likeness = |name: &str| strsim::jaro_winkler(&lower, name);
         let nearest = known.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
         let hint = match nearest {
             Some(nearest) if likeness(nearest) > 0.8 => format!("did you mean {nearest}?"),
-            Some(_) => format!("this route takes {}", known.join(", ")),
-            None => "this route takes none".into(),
+            Some(_) => format!("{place} takes {}", known.join(", ")),
+            None => format!("{place} takes none"),
         };
-        Err(Problem::invalid(unknown, format!("unknown field; {hint}")))
+        format!("unknown field; {hint}")
     }
 
     /// For names that may come in any letter case.

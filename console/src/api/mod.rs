@@ -2,6 +2,7 @@
 
 mod api_tokens;
 mod audit;
+mod backup;
 mod body;
 mod caller;
 mod config;
@@ -11,6 +12,7 @@ mod fields;
 mod guard;
 mod health;
 mod issue;
+mod manifest;
 mod monitoring;
 mod openapi;
 mod paging;
@@ -23,9 +25,11 @@ mod rights;
 mod routes;
 mod session;
 mod shapes;
+mod snapshots;
 mod tenant_config;
 mod tenant_list;
 mod tenants;
+mod transfer;
 mod written;
 
 use std::sync::Arc;
@@ -59,6 +63,9 @@ fn routes(console: &Arc<Console>) -> Routes {
         .with(issue::routes)
         .with(monitoring::routes)
         .with(password::routes)
+        .with(snapshots::routes)
+        .with(manifest::routes)
+        .with(backup::routes)
         .with(session::routes)
         .with(people::routes)
         .with(api_tokens::routes)

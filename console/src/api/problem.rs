@@ -59,6 +59,15 @@ impl Problem {
         let field = Some(field.into());
         Self { field, ..self }
     }
+
+    pub fn field(&self) -> Option<&str> {
+        self.field.as_deref()
+    }
+
+    /// For a mistake in a file.
+    pub fn at_line(self, line: usize) -> Self {
+        Self { detail: format!("line {line}: {}", self.detail), ..self }
+    }
 }
 
 impl IntoResponse for Problem {

@@ -25,12 +25,21 @@ impl<S: Send + Sync> FromRequestParts<S> for Query {
 impl Query {
     /// The value of a route's only parameter, which is `true` or `false`.
     pub fn only_flag(&self, name: &str) -> Result<bool, Problem> {
-        self.0.allow_only(&[name])?;
+        self.flags([name]).map(|[flag]| flag)
+    }
+
+    /// The values of a route's parameters, all of which are `true` or `false`.
+    pub fn flags<const N: usize>(&self, names: [&str; N]) -> Result<[bool; N], Problem> {
+        self.0.allow_only(&names)?;
         let flag = |value: &Value| {
             let flag = text(value)?.to_ascii_lowercase().parse();
             flag.map_err(|_| "write true or false".to_owned())
         };
-        Ok(self.0.get(name, flag)?.unwrap_or(false))
+        let mut flags = [false; N];
+        for (value, name) in flags.iter_mut().zip(names) {
+            *value = self.0.get(name, flag)?.unwrap_or(false);
+        }
+        Ok(flags)
     }
 }
 

@@ -18,7 +18,17 @@ pub async fn settle(
     old: &TenantConfig,
     new: &mut TenantConfig,
 ) -> Result<(), Problem> {
-    let others = change.memory_set_aside().await?.saturating_sub(old.reservation());
+    settle_among(change.memory_set_aside().await?, cache_memory, old, new)
+}
+
+/// As [`settle`], where all tenants have set aside `promised` bytes.
+pub fn settle_among(
+    promised: u64,
+    cache_memory: u64,
+    old: &TenantConfig,
+    new: &mut TenantConfig,
+) -> Result<(), Problem> {
+    let others = promised.saturating_sub(old.reservation());
     let free = cache_memory.saturating_sub(others);
     if new.evicts_nothing() && new.memory_limit.is_none() {
         new.memory_limit = Some((free / 2 / MIB * MIB).max(new.memory_reserved).max(MIB));

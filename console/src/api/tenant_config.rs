@@ -11,7 +11,7 @@ use super::Problem;
 use super::fields::{Fields, MAX_NUMBER, boolean, choice, number, seconds, size, text};
 use crate::tenant::{Tenant, TenantConfig};
 
-const FIELDS: &[&str] = &[
+pub const FIELDS: &[&str] = &[
     "name",
     "enabled",
     "memory_limit",

@@ -20,7 +20,7 @@ use crate::store::Transaction;
 use crate::tenant::{BadTenantName, Tenant, TenantConfig, TenantName};
 
 /// With the most tokens each, this many still fit in one message to the gateway.
-const MAX_TENANTS: u32 = 10_000;
+pub const MAX_TENANTS: u32 = 10_000;
 
 pub fn routes(routes: Routes) -> Routes {
     routes

@@ -2,7 +2,6 @@
 
 mod driver;
 mod role;
-#[allow(dead_code)]
 pub mod snapshots;
 
 use std::sync::Arc;
@@ -42,7 +41,6 @@ pub enum Error {
 }
 
 pub struct Peers {
-    #[allow(dead_code)]
     pub snapshots: snapshots::Snapshots,
     desired: watch::Sender<Arc<Desired>>,
     dataplane: Peer<Dataplane>,

@@ -31,6 +31,14 @@ pub struct Details {
     pub last_used: Option<UnixMillis>,
 }
 
+/// A credential with all that is stored of it.
+pub struct Held {
+    pub id: TokenId,
+    pub tenant: TenantId,
+    pub hash: Vec<u8>,
+    pub details: Details,
+}
+
 /// One tenant's credentials, as the gateway checks them.
 #[derive(Default)]
 pub(super) struct Keyring {
@@ -48,6 +56,26 @@ impl Transaction {
         let query = sqlx::query("SELECT * FROM credentials WHERE tenant_id = ? ORDER BY id");
         let query = query.bind(signed(tenant.0)).try_map(read_details);
         Ok(query.fetch_all(&mut *self.0).await?)
+    }
+
+    /// Those of every tenant, in the order of their ids.
+    pub async fn all_credentials(&mut self) -> Result<Vec<Held>, Error> {
+        let query =
+            sqlx::query("SELECT * FROM credentials ORDER BY id").try_map(|row: SqliteRow| {
+                let (tenant, hash) = (TenantId(row.try_get("tenant_id")?), row.try_get("hash")?);
+                read_details(row).map(|(id, details)| Held { id, tenant, hash, details })
+            });
+        Ok(query.fetch_all(&mut *self.0).await?)
+    }
+
+    pub async fn relabel_credential(
+        &mut self,
+        id: TokenId,
+        label: Option<&str>,
+    ) -> Result<(), Error> {
+        let query = sqlx::query("UPDATE credentials SET label = ? WHERE id = ?");
+        query.bind(label).bind(signed(id.0)).execute(&mut *self.0).await?;
+        Ok(())
     }
 
     /// Makes a token and stores its hash. What is returned is the only copy of the secret.

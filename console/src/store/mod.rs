@@ -2,6 +2,7 @@
 
 mod api_tokens;
 mod audit;
+mod backup;
 mod credentials;
 mod desired;
 mod people;
@@ -26,7 +27,8 @@ use sqlx::sqlite::{
 use sqlx::{ConnectOptions, Row, Sqlite, SqlitePool};
 
 pub use audit::{AuditFilter, Recorded};
-pub use credentials::{Details, Kind};
+pub use backup::Restored;
+pub use credentials::{Details, Held, Kind};
 pub use desired::Desired;
 pub use sessions::SESSION_LIFE;
 pub use settings::Version;
@@ -40,6 +42,8 @@ pub enum Error {
          or restore a copy of the state folder from before the upgrade"
     )]
     Newer(i64),
+    #[error("this is not a file from `larder backup create`, or it is damaged")]
+    NotBackup,
     #[error(transparent)]
     Migration(MigrateError),
     #[error(transparent)]

@@ -3,7 +3,9 @@
 //! Each call takes 19 MiB and tens of milliseconds. Callers bound how many run at once.
 
 use argon2::Argon2;
-use argon2::password_hash::{PasswordHash, PasswordHasher, PasswordVerifier, SaltString};
+use argon2::password_hash::{
+    ParamsString, PasswordHash, PasswordHasher, PasswordVerifier, SaltString,
+};
 
 use crate::token::fill_random;
 
@@ -22,4 +24,12 @@ pub fn hash(password: &[u8]) -> String {
 pub fn matches(password: &[u8], hash: &str) -> bool {
     PasswordHash::new(hash)
         .is_ok_and(|hash| Argon2::default().verify_password(password, &hash).is_ok())
+}
+
+/// Whether [`hash`] could have given this. Other costs could take any time or memory to check.
+pub fn is_hash(text: &str) -> bool {
+    let ours = ParamsString::try_from(Argon2::default().params());
+    PasswordHash::new(text).is_ok_and(|hash| {
+        hash.algorithm == argon2::ARGON2ID_IDENT && Ok(hash.params) == ours && hash.hash.is_some()
+    })
 }

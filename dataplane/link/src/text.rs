@@ -29,11 +29,16 @@ pub fn read_from(input: impl Read) -> Result<String, TextError> {
     if bytes.len() as u64 > MIB {
         return Err(TextError::TooLarge);
     }
+    decode(&bytes)
+}
+
+/// As [`read`], from bytes of any length.
+pub fn decode(bytes: &[u8]) -> Result<String, TextError> {
     let text = match bytes[..] {
-        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => utf16(&bytes, u16::from_le_bytes)?,
-        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => utf16(&bytes, u16::from_be_bytes)?,
-        _ => str::from_utf8(&bytes)
-            .map_err(|error| TextError::Encoding(line_at(&bytes, error.valid_up_to())))?
+        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => utf16(bytes, u16::from_le_bytes)?,
+        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => utf16(bytes, u16::from_be_bytes)?,
+        _ => str::from_utf8(bytes)
+            .map_err(|error| TextError::Encoding(line_at(bytes, error.valid_up_to())))?
             .to_owned(),
     };
     // UTF-32 gets this far, full of zeros.
@@ -48,6 +53,19 @@ pub fn read_from(input: impl Read) -> Result<String, TextError> {
 pub(crate) fn line_at(text: &[u8], offset: usize) -> usize {
     let before = text.iter().take(offset);
     1 + before.filter(|byte| **byte == b'\n').count()
+}
+
+/// Names a character that comes with text from a web page, and passes for a space or a quote.
+pub fn look_alike(line: &str) -> Option<String> {
+    line.split('#').next()?.chars().find_map(|character| {
+        let meant = match character {
+            '\u{2018}'..='\u{201f}' => "quote",
+            '\u{200b}' | '\u{feff}' => "space",
+            _ if character.is_whitespace() && !character.is_ascii() => "space",
+            _ => return None,
+        };
+        Some(format!("the line has U+{:04X} in it; type a plain {meant}", u32::from(character)))
+    })
 }
 
 fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, TextError> {

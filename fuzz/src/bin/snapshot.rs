@@ -32,10 +32,9 @@ impl Collections for Bytes {
 }
 
 impl Growing for Bytes {
-    fn add(&mut self, element: Element<'_>) -> bool {
+    fn add(&mut self, element: Element<'_>) {
         assert!(!element.score.is_nan());
         self.0 += (32 + element.name.len() + element.value.len()) as u64;
-        true
     }
 
     fn memory(&self) -> u64 {

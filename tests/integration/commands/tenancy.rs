@@ -22,9 +22,9 @@ const SAVES: [&str; 3] = ["SAVE", "SAVE TO 0", "SAVE TO 1"];
 /// Their replies go by the clock, by chance or by the connection, so two runs cannot be compared.
 #[rustfmt::skip]
 const UNREPEATABLE: &[&str] = &[
-    "ACL GENPASS", "CLIENT ID", "CLIENT INFO", "CLIENT KILL", "CLIENT LIST", "HELLO", "HRANDFIELD",
-    "INFO", "LASTSAVE", "MEMORY DOCTOR", "MEMORY MALLOC-STATS", "MEMORY STATS", "RANDOMKEY",
-    "SLOWLOG GET", "SLOWLOG LEN", "SPOP", "SRANDMEMBER", "STATS", "TIME",
+    "ACL GENPASS", "ACL LOG", "CLIENT ID", "CLIENT INFO", "CLIENT KILL", "CLIENT LIST", "HELLO",
+    "HRANDFIELD", "INFO", "LASTSAVE", "MEMORY DOCTOR", "MEMORY MALLOC-STATS", "MEMORY STATS",
+    "RANDOMKEY", "SLOWLOG GET", "SLOWLOG LEN", "SPOP", "SRANDMEMBER", "STATS", "TIME",
 ];
 
 /// These get nothing but errors: always, or without the command that has to come before.

@@ -25,8 +25,7 @@ pub trait Frozen {
 
 /// A collection that is being loaded.
 pub trait Growing {
-    /// False if the collection may not hold such an element.
-    fn add(&mut self, element: Element<'_>) -> bool;
+    fn add(&mut self, element: Element<'_>);
 
     /// The bytes that it takes on the heap.
     fn memory(&self) -> u64;

@@ -170,8 +170,8 @@ impl Building<'_> {
     }
 
     pub(super) fn add(&mut self, element: Element<'_>) {
-        if self.growing.as_mut().is_ok_and(|growing| !growing.add(element)) {
-            (self.growing, self.charge) = (Err(Fate::Skipped), None);
+        if let Ok(growing) = &mut self.growing {
+            growing.add(element);
         }
     }
 

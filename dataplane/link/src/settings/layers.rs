@@ -20,7 +20,7 @@ impl Choices {
             let offset = error.span().map_or(0, |span| span.start);
             let line = text.lines().nth(text::line_at(text.as_bytes(), offset) - 1);
             let hint = line
-                .and_then(look_alike)
+                .and_then(text::look_alike)
                 .unwrap_or_else(|| "a setting looks like memory = \"2GiB\" under [cache]".into());
             let reason = format!("not valid TOML ({}); {hint}", error.message());
             SettingsError::Syntax { origin: origin_at(offset), reason }
@@ -100,19 +100,6 @@ impl Choices {
         self.0.insert(key.name.to_owned(), (text.trim().to_owned(), origin));
         Ok(())
     }
-}
-
-/// Names a character that comes with text from a web page, and passes for a space or a quote.
-fn look_alike(line: &str) -> Option<String> {
-    line.split('#').next()?.chars().find_map(|character| {
-        let meant = match character {
-            '\u{2018}'..='\u{201f}' => "quote",
-            '\u{200b}' | '\u{feff}' => "space",
-            _ if character.is_whitespace() && !character.is_ascii() => "space",
-            _ => return None,
-        };
-        Some(format!("the line has U+{:04X} in it; type a plain {meant}", u32::from(character)))
-    })
 }
 
 /// A TOML value as it would be written after `--set`. An array is a list with commas.

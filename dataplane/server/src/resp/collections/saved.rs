@@ -1,6 +1,6 @@
 //! Collections on their way into a snapshot's file, and out of one.
 
-use larder_collections::{Collection, Hash, List, MAX_NAME_LEN, Record, Set, SortedSet};
+use larder_collections::{Collection, Hash, List, Record, Set, SortedSet};
 use larder_engine::SnapshotError;
 use larder_engine::internal::snapshot::{Collections, Element, Frozen, Growing, Kind};
 use larder_engine::internal::{Access, Object, WriteError};
@@ -54,14 +54,12 @@ impl Frozen for Snapshot {
 }
 
 impl Growing for Body {
-    fn add(&mut self, Element { name, value, score }: Element<'_>) -> bool {
+    fn add(&mut self, Element { name, value, score }: Element<'_>) {
         self.collection.add(match self.collection {
             Collection::List(_) => Record::named(name),
-            _ if name.len() > MAX_NAME_LEN => return false,
             Collection::SortedSet(_) => Record::scored(name, score),
             Collection::Hash(_) | Collection::Set(_) => Record::new(name, value),
         });
-        true
     }
 
     fn memory(&self) -> u64 {

@@ -4,6 +4,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::path::PathBuf;
 
 use larder_link::folder::{Role, StateFolder};
+use larder_link::settings::Settings;
 use larder_link::stored::{self, StoredError};
 use serde::{Deserialize, Serialize};
 
@@ -29,6 +30,21 @@ impl Address {
 
     fn path(folder: &StateFolder) -> PathBuf {
         folder.home(Role::Console).join("address.json")
+    }
+}
+
+/// How clients reach the cache.
+pub(crate) struct Entrance {
+    pub resp: SocketAddr,
+    pub memcache: Option<SocketAddr>,
+    /// `None` with the operator's own certificate, which our CA did not sign.
+    pub ca_file: Option<PathBuf>,
+}
+
+impl Entrance {
+    pub fn new(Settings { listen, tls, .. }: &Settings, folder: &StateFolder) -> Self {
+        let ca_file = tls.certificate.is_none().then(|| folder.ca_certificate());
+        Self { resp: listen.resp, memcache: listen.memcache, ca_file }
     }
 }
 

@@ -9,6 +9,7 @@ use larder_link::settings::Settings;
 use parking_lot::Mutex;
 use tokio::sync::SetOnce;
 
+use crate::address::Entrance;
 use crate::audit;
 use crate::configuration::Configuration;
 use crate::metrics::{History, Metrics};
@@ -26,6 +27,7 @@ pub struct Console {
     pub metrics: Metrics,
     pub authority: Arc<Authority>,
     pub folder: StateFolder,
+    pub entrance: Entrance,
     pub logins: Throttle,
     pub configuration: Configuration,
     /// `cache.memory`: the limit of a tenant that has none of its own.
@@ -58,6 +60,7 @@ impl Console {
             peers,
             authority,
             folder: folder.clone(),
+            entrance: Entrance::new(settings, folder),
             logins: Throttle::default(),
             configuration,
             cache_memory: settings.cache.memory,

@@ -14,6 +14,7 @@ mod configuration;
 mod console;
 mod https;
 mod metrics;
+mod pages;
 mod peers;
 mod people;
 mod setup;

@@ -2,9 +2,11 @@
 //!
 //! Most of these tests stand in for the other two processes, to see and steer what they are sent.
 
+mod connection;
 mod delivery;
 mod https;
 mod monitoring;
+mod pages;
 mod setup;
 mod stand_in;
 mod tenants;

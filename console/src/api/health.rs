@@ -20,9 +20,10 @@ struct Alive {
     status: &'static str,
 }
 
-pub async fn introduction() -> String {
+/// What `/` says to a client that is no browser.
+pub fn introduction() -> String {
     format!(
-        "This is Larder's console.\n\n\
+        "This is Larder's console. A browser gets its pages here.\n\n\
          /health          200 while the console runs\n\
          /ready           200 once a client could log in to the cache\n\
          {PREFIX}/tenants  the REST API; send \"Authorization: Bearer\" \

@@ -6,6 +6,7 @@ mod backup;
 mod body;
 mod caller;
 mod config;
+mod connection;
 mod credentials;
 mod etag;
 mod fields;
@@ -37,15 +38,15 @@ use std::sync::Arc;
 use axum::Router;
 use axum::body::HttpBody;
 use axum::extract::{FromRequestParts, Request};
-use axum::http::header::{CACHE_CONTROL, CONNECTION, X_CONTENT_TYPE_OPTIONS};
+use axum::http::header::{ACCEPT, CACHE_CONTROL, CONNECTION, X_CONTENT_TYPE_OPTIONS};
 use axum::http::request::Parts;
 use axum::http::{HeaderValue, Method, StatusCode};
 use axum::middleware::{Next, from_fn, map_response};
-use axum::response::Response;
-use axum::routing::get;
+use axum::response::{IntoResponse, Response};
 use serde::de::DeserializeOwned;
 
 use crate::console::Console;
+use crate::pages;
 pub use caller::Caller;
 use guard::Access;
 use problem::Problem;
@@ -62,6 +63,7 @@ fn routes(console: &Arc<Console>) -> Routes {
         .with(credentials::routes)
         .with(issue::routes)
         .with(monitoring::routes)
+        .with(connection::routes)
         .with(password::routes)
         .with(snapshots::routes)
         .with(manifest::routes)
@@ -74,14 +76,26 @@ fn routes(console: &Arc<Console>) -> Routes {
 }
 
 pub fn router(console: Arc<Console>) -> Router {
-    Router::new()
-        .route("/", get(health::introduction))
+    pages::router()
         .method_not_allowed_fallback(wrong_method)
+        .layer(from_fn(only_for_browsers))
+        .merge(pages::assets::router())
         .merge(routes(&console).into_router())
-        .fallback(no_route)
         .layer(map_response(protect))
         .layer(from_fn(close_after_unread_body))
         .with_state(console)
+}
+
+/// Any other client at `/tenants` has left out the prefix, and is told so.
+async fn only_for_browsers(request: Request, next: Next) -> Response {
+    let accepted = request.headers().get(ACCEPT).and_then(|value| value.to_str().ok());
+    let is_browser = accepted.is_some_and(|types| types.contains("text/html"));
+    match request.uri().path() {
+        _ if is_browser => next.run(request).await,
+        "/" if request.method().is_safe() => health::introduction().into_response(),
+        "/" => next.run(request).await,
+        _ => no_route().await.into_response(),
+    }
 }
 
 async fn no_route() -> Problem {
@@ -97,10 +111,11 @@ async fn wrong_method(method: Method) -> Problem {
     Problem::new(StatusCode::METHOD_NOT_ALLOWED, detail)
 }
 
-/// Answers can hold a secret or repeat a client's text: none is cached, or taken for HTML.
+/// Answers can hold a secret or repeat a client's text: none is cached unless it says so, and
+/// none is taken for another type.
 async fn protect(mut response: Response) -> Response {
     let headers = response.headers_mut();
-    headers.insert(CACHE_CONTROL, HeaderValue::from_static("no-store"));
+    headers.entry(CACHE_CONTROL).or_insert(HeaderValue::from_static("no-store"));
     headers.insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
     response
 }

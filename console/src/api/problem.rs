@@ -6,7 +6,6 @@ use axum::Json;
 use axum::http::StatusCode;
 use axum::http::header::{CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::response::{IntoResponse, Response};
-use larder_link::logging::Limiter;
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -84,10 +83,7 @@ impl IntoResponse for Problem {
 
 impl From<store::Error> for Problem {
     fn from(error: store::Error) -> Self {
-        static FAILURES: Limiter = Limiter::new();
-        if let Some(suppressed) = FAILURES.admit() {
-            tracing::error!(%error, suppressed, "the database failed");
-        }
+        error.log();
         let detail = "the console's database failed, and nothing was changed; its log says why";
         Self::new(StatusCode::INTERNAL_SERVER_ERROR, detail)
     }

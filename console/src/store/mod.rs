@@ -18,6 +18,7 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 
 use larder_link::ids::UnixMillis;
+use larder_link::logging::Limiter;
 use serde::Serialize;
 use serde::de::{DeserializeOwned, IntoDeserializer};
 use sqlx::migrate::{MigrateError, Migrator};
@@ -50,6 +51,16 @@ pub enum Error {
     Sql(#[from] sqlx::Error),
     #[error(transparent)]
     Io(#[from] std::io::Error),
+}
+
+impl Error {
+    /// Any request can cause one, so not all of them are logged.
+    pub fn log(&self) {
+        static FAILURES: Limiter = Limiter::new();
+        if let Some(suppressed) = FAILURES.admit() {
+            tracing::error!(error = %self, suppressed, "the database failed");
+        }
+    }
 }
 
 pub struct Store {

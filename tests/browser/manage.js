@@ -1,0 +1,91 @@
+// Settings, a long list of tenants, and people with each role.
+
+import assert from "node:assert/strict";
+
+import { api, inBrowser } from "./visit.js";
+
+const names = Array.from({ length: 30 }, (_, index) => `app-${String(index).padStart(2, "0")}`);
+await Promise.all(names.map((name) => api("POST", "/tenants", { name })));
+const saved = async (key) => (await api("GET", "/config")).settings.find((setting) => setting.key === key).saved;
+
+await inBrowser(async (visit, page) => {
+  const texts = (selector) => page.locator(selector).allInnerTexts();
+
+  // The login leads back to the page that was wanted.
+  await page.goto("/tenants?sort=name&order=desc");
+  await visit.logIn();
+  await visit.sees("1–25 of 31");
+  assert.deepEqual((await texts("#tenants a")).slice(0, 2), ["default", "app-29"]);
+  await visit.button("Name").click();
+  await visit.sees("app-00");
+  await visit.button("Next").click();
+  await visit.sees("26–31 of 31");
+  await visit.field("Search by name").fill("APP-1");
+  await visit.sees("10 tenants");
+  assert.deepEqual(await texts("#tenants a"), names.slice(10, 20));
+
+  visit.expectRefusal(/422 .*\/(config|people)$/);
+  await visit.follow("Settings");
+  await visit.submit("Edit log.level", { "log.level": "loud" });
+  await visit.seesError("log.level", /debug/);
+  await visit.field("log.level").fill("debug");
+  await page.keyboard.press("Enter");
+  await visit.sees("log.level not set → debug", "#versions");
+  assert.equal(await saved("log.level"), "debug");
+  await visit.submit("Undo (version 1)", {});
+  await visit.sees("log.level debug → not set", "#versions");
+  assert.equal(await saved("log.level"), null);
+
+  await visit.follow("People");
+  await visit.submit("Add a person", { Name: "olga", Role: "Owner", Tenants: "app-01, nothing" });
+  await visit.seesError("Tenants", /no tenant/);
+  await visit.field("Tenants").fill("app-01 app-02");
+  await page.keyboard.press("Enter");
+  await visit.sees("The first password of olga");
+  const first = await page.locator("#secret").innerText();
+  await visit.submit("New API token", { Label: "Prometheus" });
+  await visit.sees(/^lrd_/, "#issued");
+  await visit.submit("Revoke Prometheus", {});
+  await visit.button("Revoke Prometheus").waitFor({ state: "detached" });
+  await visit.submit("Add a person", { Name: "vera", Role: "Admin" });
+  await visit.submit("Role of vera", { Role: "Viewer" });
+  await visit.sees("viewer", "#people");
+  await visit.submit("Password of vera", { "New password": " a long passphrase " });
+  await visit.sees("The password of vera is changed.");
+  await visit.button("Log out").click();
+  await visit.sees("Log in to Larder");
+
+  // No address makes the login lead to another site.
+  await page.goto("/login?next=//127.0.0.1:1/");
+  await visit.logIn("olga", first);
+  assert.deepEqual(await texts("header nav a"), ["Overview", "Tenants"]);
+  await visit.sees("Live");
+  await visit.follow("Tenants");
+  await visit.sees("2 tenants");
+  await page.goto("/tenants/app-01/quotas");
+  await visit.sees("Eviction policy");
+  assert.deepEqual(await texts("main button"), ["Flush tenant"]);
+  await visit.follow("olga");
+  const password = "another long one";
+  await visit.field("Present password").fill(first);
+  await visit.field("New password").fill(password);
+  await visit.field("New password again").fill(password);
+  await page.keyboard.press("Enter");
+  await visit.sees("Your password is changed.");
+  await visit.button("Log out").click();
+  await visit.sees("Log in to Larder");
+
+  await visit.logIn("vera", " a long passphrase ");
+  for (const [path, sign] of [["/settings", "Version 2"], ["/tenants/default/access", "read-write"], ["/tenants/default/quotas", "Weight"]]) {
+    await page.goto(path);
+    await visit.sees(sign);
+    assert.deepEqual(await texts("main button:visible"), []);
+  }
+
+  // A session that ends takes its live page to the login.
+  visit.expectRefusal(/401 .*\/(feed|overview|history.*)$/);
+  await page.goto("/");
+  await visit.sees("Live");
+  await api("DELETE", "/people/vera");
+  await visit.sees("Log in to Larder");
+});

@@ -11,12 +11,8 @@ import re
 import subprocess
 import time
 from collections import Counter
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from threading import Event
 
 from against_redis import CASES, executable, positive, progress
 from harness import BenchError
@@ -24,6 +20,7 @@ from harness.cpu import CpuMeter, describe_machine, server_and_client_cpus
 from harness.larder import TENANTS, Larder, build_release, run_larder
 from harness.load import Case, fill, run_round
 from harness.main import run_main
+from harness.meanwhile import repeating
 from harness.perf import record_profile
 from harness.process import require
 from harness.report import markdown
@@ -70,7 +67,8 @@ def profile(
 ) -> tuple[Counter[str], float]:
     """The dataplane's samples by part, and the cores that the console used meanwhile."""
     output = scratch / f"{case.command}{case.depth}.data"
-    with record_profile(larder.pid_of("dataplane"), output, cpu, scratch), scraping(larder):
+    scraping = repeating(SCRAPE_SECONDS, lambda: larder.console.fetch("GET", "/metrics"))
+    with record_profile(larder.pid_of("dataplane"), output, cpu, scratch), scraping:
         console, start = CpuMeter(larder.pid_of("console")), time.monotonic()
         while time.monotonic() < start + options.seconds:
             run_round(larder, case, options.keys, cpu)
@@ -88,23 +86,6 @@ def part_of(sample: str) -> str:
     if COUNTING.search(sample):
         return "counting"
     return "clock" if CLOCK.search(sample) else "serving"
-
-
-@contextmanager
-def scraping(larder: Larder) -> Iterator[None]:
-    done = Event()
-
-    def scrape() -> None:
-        while not done.wait(SCRAPE_SECONDS):
-            larder.console.fetch("GET", "/metrics")
-
-    with ThreadPoolExecutor() as pool:
-        scraper = pool.submit(scrape)
-        try:
-            yield
-        finally:
-            done.set()
-        scraper.result()
 
 
 def main() -> None:

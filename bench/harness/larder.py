@@ -117,14 +117,16 @@ class _Console:
             raise BenchError(f"{method} {path} answered {status}: {answer!r}")
         return answer
 
+    def connect(self) -> http.client.HTTPSConnection:
+        tls = ssl.create_default_context(cafile=self.ca_file)
+        return http.client.HTTPSConnection(HOST, self._port, timeout=30, context=tls)
+
     def _request(self, method: str, path: str, body: object) -> tuple[int, bytes]:
         headers = {
             "Authorization": f"Bearer {self._token_file.read_text().strip()}",
             "Content-Type": "application/json",
         }
-        tls = ssl.create_default_context(cafile=self.ca_file)
-        https = http.client.HTTPSConnection(HOST, self._port, timeout=30, context=tls)
-        with closing(https):
+        with closing(self.connect()) as https:
             payload = None if body is None else json.dumps(body)
             https.request(method, path, payload, headers)
             response = https.getresponse()

@@ -20,7 +20,11 @@ await inBrowser(async (visit, page) => {
   await page.locator("#lost").waitFor({ state: "hidden" });
 
   cli(...Array(50).fill("GET key"));
-  await visit.follow("Open shop");
+  await visit.sees(/^shop has been held to its rate/, "#warnings");
+  await visit.audit();
+  await visit.follow("Open the quotas of shop");
+  await visit.sees("ops_per_second", "#quotas");
+  await visit.follow("Activity");
   await visit.sees("ops_per_second", "#warnings");
   await visit.audit();
 

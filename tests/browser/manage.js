@@ -2,10 +2,13 @@
 
 import assert from "node:assert/strict";
 
-import { api, inBrowser } from "./visit.js";
+import { api, inBrowser, tenant } from "./visit.js";
 
 const names = Array.from({ length: 30 }, (_, index) => `app-${String(index).padStart(2, "0")}`);
 await Promise.all(names.map((name) => api("POST", "/tenants", { name })));
+(await tenant("hidden", { memory_reserved: "1MiB" }))("SET card 4111");
+await api("PATCH", "/tenants/app-01", { memory_reserved: "1MiB" });
+await api("PUT", "/tenants/app-01/password", { password: "from the old Redis", label: "inherited" });
 const saved = async (key) => (await api("GET", "/config")).settings.find((setting) => setting.key === key).saved;
 
 await inBrowser(async (visit, page) => {
@@ -14,12 +17,12 @@ await inBrowser(async (visit, page) => {
   // The login leads back to the page that was wanted.
   await page.goto("/tenants?sort=name&order=desc");
   await visit.logIn();
-  await visit.sees("1–25 of 31");
-  assert.deepEqual((await texts("#tenants a")).slice(0, 2), ["default", "app-29"]);
+  await visit.sees("1–25 of 32");
+  assert.deepEqual((await texts("#tenants a")).slice(0, 3), ["hidden", "default", "app-29"]);
   await visit.button("Name").click();
   await visit.sees("app-00");
   await visit.button("Next").click();
-  await visit.sees("26–31 of 31");
+  await visit.sees("26–32 of 32");
   await visit.field("Search by name").fill("APP-1");
   await visit.sees("10 tenants");
   assert.deepEqual(await texts("#tenants a"), names.slice(10, 20));
@@ -35,6 +38,9 @@ await inBrowser(async (visit, page) => {
   await visit.submit("Undo (version 1)", {});
   await visit.sees("log.level debug → not set", "#versions");
   assert.equal(await saved("log.level"), null);
+
+  await visit.submit("Edit cache.memory", { "cache.memory": "128MiB" });
+  await visit.sees("Saved as version 3. But the value from a flag wins.");
 
   await visit.follow("People");
   await visit.submit("Add a person", { Name: "olga", Role: "Owner", Tenants: "app-01, nothing" });
@@ -59,9 +65,19 @@ await inBrowser(async (visit, page) => {
   await page.goto("/login?next=//127.0.0.1:1/");
   await visit.logIn("olga", first);
   assert.deepEqual(await texts("header nav a"), ["Overview", "Tenants"]);
-  await visit.sees("Live");
+  await visit.sees("app-01", "#holders");
+  assert.deepEqual(await texts("#holders a"), ["app-01"]);
   await visit.follow("Tenants");
   await visit.sees("2 tenants");
+  const closed = { "/tenants/hidden": 404, "/tenants/hidden/keys": 404, "/settings": 403, "/people": 403, "/audit": 403 };
+  for (const [path, status] of Object.entries(closed)) {
+    visit.expectRefusal(new RegExp(`${status} .*\\d${path}$`));
+    assert.equal((await page.goto(path)).status(), status);
+  }
+  await visit.audit();
+  await page.goto("/tenants/app-01/access");
+  await visit.submit("Revoke inherited", {});
+  await visit.sees("The tenant has no password now.");
   await page.goto("/tenants/app-01/quotas");
   await visit.sees("Eviction policy");
   assert.deepEqual(await texts("main button"), ["Flush tenant"]);
@@ -76,11 +92,19 @@ await inBrowser(async (visit, page) => {
   await visit.sees("Log in to Larder");
 
   await visit.logIn("vera", " a long passphrase ");
-  for (const [path, sign] of [["/settings", "Version 2"], ["/tenants/default/access", "read-write"], ["/tenants/default/quotas", "Weight"]]) {
+  await api("POST", "/tenants/hidden/snapshots", { name: "nightly" });
+  for (const [path, sign, ...buttons] of [
+    ["/settings", "Version 2"],
+    ["/tenants/hidden/access", "read-write"],
+    ["/tenants/hidden/quotas", "Weight"],
+    ["/tenants/hidden/snapshots", "nightly"],
+    ["/tenants/hidden/keys", "card", "Search"],
+  ]) {
     await page.goto(path);
     await visit.sees(sign);
-    assert.deepEqual(await texts("main button:visible"), []);
+    assert.deepEqual(await texts("main :is(button, .button):visible"), buttons);
   }
+  assert.equal((await page.goto("/people")).status(), 403);
 
   // A session that ends takes its live page to the login.
   visit.expectRefusal(/401 .*\/(feed|overview|history.*)$/);

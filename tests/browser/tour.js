@@ -3,6 +3,7 @@
 
 import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
+import { readFileSync } from "node:fs";
 
 import { DESKTOP, PHONE, api, inBrowser, tenant } from "./visit.js";
 
@@ -41,6 +42,8 @@ const PAGES = [
   ["/account", ["main", "with the role admin"]],
   ["/login", ["main", "Log in to Larder"]],
 ];
+/** The benchmark's list of what each page asks the API. */
+const CALLS = JSON.parse(readFileSync(new URL("../../bench/page_calls.json", import.meta.url), "utf8"));
 const LOOKS = [[DESKTOP, "light"], [PHONE, "dark"], ...(SCREENSHOTS ? [[DESKTOP, "dark"], [PHONE, "light"]] : [])];
 
 await inBrowser(async (visit, page) => {
@@ -58,11 +61,28 @@ await inBrowser(async (visit, page) => {
 
   await page.goto("/");
   await visit.logIn();
+  const asked = new Map(PAGES.map(([path]) => [path, new Set()]));
+  await page.goto("about:blank");
+  page.on("request", (request) => {
+    const route = request.url().split("/api/v1")[1];
+    if (route) asked.get(new URL(request.frame().url()).pathname)?.add(route);
+  });
   for (const [path, ...signs] of PAGES) {
     await page.goto(path);
     for (const [within, text] of signs) await visit.sees(text, within);
     await look(path.split("/").at(-1) || "overview");
+    const uncalled = (CALLS[path] ?? []).filter((route) => !asked.get(path).delete(route));
+    // A page asks for the plain form of a feed that is slow to start.
+    const unlisted = [...asked.get(path)].filter((route) => !/\/(overview|shop\/usage)$/.test(route));
+    assert.deepEqual({ path, uncalled, unlisted }, { path, uncalled: [], unlisted: [] });
   }
+
+  // Even a faulty script could not turn text into markup, and this test would hear of the attempt.
+  assert.deepEqual(visit.faults, []);
+  const heard = page.waitForEvent("console");
+  await assert.rejects(page.evaluate((markup) => (document.body.innerHTML = markup), MARKUP), /TrustedHTML/);
+  await heard;
+  assert.match(visit.faults.pop(), /TrustedHTML/);
 
   await page.goto("/tenants/shop/keys");
   await page.locator("#keys").getByRole("button", { name: String.raw`odd \xff&=+#` }).click();

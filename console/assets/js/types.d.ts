@@ -5,6 +5,7 @@ type Mood = "good" | "warn" | "bad" | "";
 type Reading = Record<string, number | null>;
 
 interface Warning {
+  kind: string;
   severity: "critical" | "warning";
   tenant: string | null;
   message: string;
@@ -32,7 +33,7 @@ interface Holding {
 
 interface Pool extends Holding {
   total_bytes: number | null;
-  tenants: (Holding & { name: string; limit_bytes: number })[];
+  tenants: (Holding & { name: string; limit_bytes: number; commands_per_second: number | null; hit_ratio: number | null })[];
   others: Holding & { tenants: number };
 }
 

@@ -58,6 +58,8 @@ pub struct PoolTenant {
     #[serde(flatten)]
     pub held: Holding,
     pub limit_bytes: u64,
+    pub commands_per_second: Option<f64>,
+    pub hit_ratio: Option<f64>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -195,10 +197,15 @@ impl Metrics {
             reserved_bytes: tenants.iter().map(|(_, held)| held.reserved_bytes).sum(),
             borrowed_bytes: tenants.iter().map(|(_, held)| held.borrowed_bytes).sum(),
         };
-        let named = named.iter().map(|&(tenant, held)| PoolTenant {
-            name: tenant.name.clone(),
-            held,
-            limit_bytes: self.limit(tenant, present),
+        let named = named.iter().map(|&(tenant, held)| {
+            let now = present.point(tenant.id).reading();
+            PoolTenant {
+                name: tenant.name.clone(),
+                held,
+                limit_bytes: self.limit(tenant, present),
+                commands_per_second: now.as_ref().map(|now| now.commands_per_second),
+                hit_ratio: now.and_then(|now| now.hit_ratio),
+            }
         });
         let (all, total_bytes) = (sum(&held), sight.is_all().then(|| self.pool_bytes(present)));
         Pool {

@@ -18,7 +18,7 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
 use crate::api::Caller;
 use crate::console::Console;
-use crate::store;
+use crate::store::{self, Kind};
 use views::Frame;
 
 /// Nothing inline and nothing from elsewhere. Trusted Types with no policy make the browser refuse
@@ -70,8 +70,11 @@ async fn tenant(
     mut frame: Frame,
     Path(TenantPath { name, tab }): Path<TenantPath>,
 ) -> Response {
-    match async { console.store.begin().await?.tenant(&name).await }.await {
-        Ok(Some(_)) if frame.may_see(&name) => frame.tenant = name,
+    match credential_kinds(&console, &name).await {
+        Ok(Some(kinds)) if frame.may_see(&name) => {
+            frame.has_password = kinds.contains(&Kind::Password);
+            frame.tenant = name;
+        }
         Ok(_) => {
             let text = "There is no tenant of that name, or it is not one of yours.";
             return refuse(frame, StatusCode::NOT_FOUND, "No such tenant", text);
@@ -88,6 +91,17 @@ async fn tenant(
         "snapshots" => show(&views::Snapshots { frame }),
         _ => no_page(frame),
     }
+}
+
+/// `None` if there is no such tenant.
+async fn credential_kinds(
+    console: &Console,
+    name: &str,
+) -> Result<Option<Vec<Kind>>, store::Error> {
+    let mut reading = console.store.begin().await?;
+    let Some(tenant) = reading.tenant(name).await? else { return Ok(None) };
+    let credentials = reading.credentials(tenant.id).await?;
+    Ok(Some(credentials.iter().map(|(_, details)| details.kind).collect()))
 }
 
 /// Whoever has not logged in is sent to do so, and comes back afterwards.

@@ -14,6 +14,8 @@ pub struct Frame {
     /// The first part of the path.
     section: String,
     pub tenant: String,
+    /// Whether the tenant has one.
+    pub has_password: bool,
     pub tab: String,
 }
 

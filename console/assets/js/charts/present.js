@@ -1,6 +1,5 @@
 // The figures of the last second, and the warnings.
 
-import { sentence } from "../lib/api.js";
 import { find, h, morph, prose } from "../lib/dom.js";
 import { bytes, count, duration, percent, rate, whole } from "../lib/format.js";
 import { page, tenantPath } from "../lib/page.js";
@@ -15,6 +14,8 @@ const FIGURES = [
   ["Memory", "memory_bytes", bytes],
 ];
 const MOST_WARNINGS = 4;
+/** A field or a setting, as the warnings name them: `memory_limit`, `cache.memory`. */
+const NAME = /\b[a-z]+(?:[_./][a-z]+)+\b/g;
 
 /** @param {Pick<Live, "now" | "warnings">} live */
 export function showPresent({ now, warnings }) {
@@ -34,10 +35,11 @@ export function showPresent({ now, warnings }) {
 }
 
 /** @param {Warning} warning */
-function warning({ severity, tenant, message, action }) {
-  const link = tenant !== null && !page.tenant && h("a", { href: tenantPath(tenant) }, `Open ${tenant}`);
-  const what = h("strong", {}, ...prose(sentence(message)));
-  return h("li", { class: `notice ${severity === "critical" ? "bad" : "warn"}` }, what, " ", ...prose(sentence(action)), " ", link);
+function warning({ kind, severity, tenant, message, action }) {
+  const [tab, title] = kind === "client_certificate" ? ["access", "credentials"] : ["quotas", "quotas"];
+  const link = tenant !== null && h("a", { href: `${tenantPath(tenant)}/${tab}` }, page.tenant ? `Open its ${title}` : `Open the ${title} of ${tenant}`);
+  const advice = prose(action.replace(NAME, "`$&`"));
+  return h("li", { class: `notice ${severity === "critical" ? "bad" : "warn"}` }, h("strong", {}, message), " ", ...advice, " ", link);
 }
 
 showPresent({ now: null, warnings: [] });

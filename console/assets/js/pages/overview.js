@@ -4,7 +4,7 @@ import { CHARTS, Timeline } from "../charts/timeline.js";
 import { sentence } from "../lib/api.js";
 import { find, h, morph, quiet, setText } from "../lib/dom.js";
 import { follow } from "../lib/feed.js";
-import { bytes, counted, percent, span } from "../lib/format.js";
+import { bytes, counted, percent, rate, span } from "../lib/format.js";
 import { tenantPath } from "../lib/page.js";
 import { Table } from "../lib/table.js";
 
@@ -40,8 +40,10 @@ function showPool({ memory, disk }) {
   const free = h("span", { class: "free" }, h("span", {}, `${bytes(whole - claimed)} unclaimed`));
   morph(find("#shelf"), whole > claimed ? [...drawn, free] : drawn);
 
-  holders.update(jars.map(({ name, tone, limit_bytes: limit, ...held }) => [
-    [h("span", { class: `swatch ${tone}` }), limit === null ? name : h("a", { href: tenantPath(name) }, name)],
+  holders.update(jars.map(({ name, tone, limit_bytes: limit, commands_per_second, hit_ratio, ...held }) => [
+    [h("span", { class: `swatch ${tone}` }), h("a", { href: limit === null ? "/tenants?sort=commands&order=desc" : tenantPath(name) }, name)],
+    rate(commands_per_second),
+    percent(hit_ratio),
     ...[held.used_bytes, held.reserved_bytes, held.borrowed_bytes, limit].map((size) => (size ? bytes(size) : quiet("–"))),
   ]));
 }
@@ -58,6 +60,8 @@ function jarsOf({ tenants, others }) {
     reserved_bytes: sum("reserved_bytes"),
     borrowed_bytes: sum("borrowed_bytes"),
     limit_bytes: null,
+    commands_per_second: null,
+    hit_ratio: null,
   };
   return [...named.map((tenant, index) => ({ ...tenant, tone: `tone-${index}` })), together].filter(room);
 }

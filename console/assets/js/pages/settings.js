@@ -37,7 +37,7 @@ function showSetting(setting) {
   const { about, box } = entries.get(key) ?? addEntry(key);
   fill(
     about,
-    h("div", { class: "row" }, h("code", { class: "name" }, key), setting.live ? badge("live", "good") : badge("at restart")),
+    h("div", { class: "row" }, h("code", { class: "name" }, key), setting.live ? badge("applies live", "good") : badge("at restart"), !setting.editable && badge("only on the host")),
     h("p", { class: "hint" }, ...prose(setting.help)),
   );
   const from = [SOURCES[source], origin && `(${origin})`].filter(Boolean).join(" ");
@@ -47,9 +47,8 @@ function showSetting(setting) {
     from ? note(given(from), "; the default is ", literal(setting.default)) : note("the default"),
     setting.overridden && note(badge("overridden", "warn"), " ", literal(saved ?? ""), ` is saved here, but the value ${SOURCES[source]} wins.`),
     setting.restart_needed && note(badge("waits for a restart", "warn"), " Then it is ", literal(saved ?? setting.default), "."),
-    page.isAdmin && !setting.editable && note("It is set only on the host."),
   );
-  const save = (/** @type {string} */ text) => write("PATCH", "/config", { [key]: text || null });
+  const save = (/** @type {string} */ text) => write("PATCH", "/config", { [key]: text || null }, key);
   editable(box, shown, page.isAdmin && setting.editable && { name: key, label: key, text: saved ?? "", ifEmpty: setting.default, save });
 }
 
@@ -57,7 +56,8 @@ function showSetting(setting) {
 function addEntry(key) {
   const [group] = key.split(".");
   if (!document.getElementById(`group-${group}`)) {
-    find("#groups").append(h("section", { class: "card" }, h("h2", {}, group), h("ul", { class: "entries", id: `group-${group}` })));
+    find("#index").lastElementChild?.before(h("a", { href: `#${group}-settings` }, group));
+    find("#groups").append(h("section", { class: "card", id: `${group}-settings` }, h("h2", {}, group), h("ul", { class: "entries", id: `group-${group}` })));
   }
   const [about, box] = [h("div"), h("div")];
   const parts = { entry: h("li", {}, about, box), about, box };
@@ -70,14 +70,19 @@ function filter() {
   const wanted = search.value.trim().toLowerCase();
   for (const { entry } of entries.values()) entry.hidden = !entry.textContent?.toLowerCase().includes(wanted);
   for (const group of all("#groups > section")) group.hidden = !group.querySelector("li:not([hidden])");
+  find("#index").hidden = wanted !== "";
   find("#none").hidden = all("#groups > :not([hidden])").length > 0;
 }
 
-/** @param {string} method @param {string} route @param {unknown} [body] */
-async function write(method, route, body) {
+/** @param {string} method @param {string} route @param {unknown} [body] @param {string} [key] The one that is changed. */
+async function write(method, route, body, key) {
   try {
-    await show(await call(method, route, { body, etag: seen.etag }));
-    toast(`Saved as version ${seen.version}.`);
+    const answer = await call(method, route, { body, etag: seen.etag });
+    await show(answer);
+    /** @type {Setting | undefined} */
+    const changed = answer.data.settings.find((/** @type {Setting} */ setting) => setting.key === key);
+    const caveat = changed?.overridden ? ` But the value ${SOURCES[changed.source]} wins.` : changed?.restart_needed ? " It applies at the next start." : "";
+    toast(`Saved as version ${seen.version}.${caveat}`, caveat ? "warn" : "good");
   } catch (error) {
     if (!(error instanceof Problem) || error.status !== 412) throw error;
     await show(await call("GET", "/config"));

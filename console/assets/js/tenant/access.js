@@ -11,10 +11,26 @@ import { toast } from "../lib/toast.js";
 import { forCertificate, forToken } from "./snippets.js";
 
 /** @typedef {{ resp: string, memcache: string | null, ca_certificate: string | null, ca_file: string | null }} Connection */
+/** @typedef {Issued & { scope: string }} Credential */
 /** @typedef {(target: import("./snippets.js").Target) => import("./snippets.js").Snippets} Writer */
 
 const CA_FILE = "larder-ca.crt";
 const isLoopback = (/** @type {string} */ host) => /^(localhost|127\.[\d.]+|::1)$/.test(host);
+
+/** @param {string} kind @param {Credential} credential @param {string} route @param {() => unknown} afterRevoking */
+function row(kind, { id, label, scope, created_at, last_used_at, expires_at }, route, afterRevoking) {
+  const revoke = () => {
+    const text = given(`The connections of ${label ? `“${label}”` : id} close at once, and it never works again.`);
+    confirmThen({ title: `Revoke this ${kind}?`, text, verb: "Revoke" }, async () => {
+      await remove(route);
+      if (find("#issued").dataset.id === id) find("#done").click();
+      toast(`The ${kind} is revoked.`);
+      await afterRevoking();
+    });
+  };
+  const button = page.mayWrite && action("Revoke", label ?? id, revoke, "danger");
+  return [label ? given(label) : quiet("no label"), h("code", {}, id), scope, when(created_at), when(last_used_at), expiry(expires_at), button];
+}
 
 /**
  * @param {"token" | "certificate"} kind
@@ -25,22 +41,9 @@ function manage(kind, usualLife, present) {
   const route = `${tenantPath()}/${kind}s`;
   const table = new Table(`#${kind}s`);
   const newestFirst = (/** @type {Issued} */ a, /** @type {Issued} */ b) => Date.parse(b.created_at) - Date.parse(a.created_at);
-  const list = () => table.load(async () => table.show((await get(route)).sort(newestFirst).map(row)));
-
-  /** @param {Issued & { scope: string }} credential */
-  function row({ id, label, scope, created_at, last_used_at, expires_at }) {
-    const revoke = () => {
-      const text = given(`The connections of ${label ? `“${label}”` : id} close at once, and it never works again.`);
-      confirmThen({ title: `Revoke this ${kind}?`, text, verb: "Revoke" }, async () => {
-        await remove(`${route}/${id}`);
-        if (find("#issued").dataset.id === id) find("#done").click();
-        toast(`The ${kind} is revoked.`);
-        await list();
-      });
-    };
-    const button = page.mayWrite && action("Revoke", label ?? id, revoke, "danger");
-    return [label ? given(label) : quiet("no label"), h("code", {}, id), scope, when(created_at), when(last_used_at), expiry(expires_at), button];
-  }
+  /** @returns {Promise<void>} */
+  const list = () => table.load(async () => table.show((await get(route)).sort(newestFirst).map(listed)));
+  const listed = (/** @type {Credential} */ credential) => row(kind, credential, `${route}/${credential.id}`, list);
 
   const issue = () => {
     fill(find("#issue-title"), `New ${kind}`);
@@ -107,3 +110,8 @@ manage("certificate", "365d", ({ id, certificate, key }) => {
   onClick(find("#save-key"), () => download(`${name}.key`, key));
   return (target) => forCertificate(target, name);
 });
+
+if (all("#password").length) {
+  const [table, route] = [new Table("#password"), `${tenantPath()}/password`];
+  table.load(async () => table.show([row("password", await get(route), route, () => table.show([]))]));
+}

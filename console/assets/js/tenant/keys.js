@@ -28,6 +28,7 @@ const browse = latest(
     const rows = found.map((/** @type {Key} */ key) => [link(key, false), key.type, bytes(key.size_bytes), expires(key)]);
     const ifEmpty = cursor ? "None so far, but there are more keys to look through." : wanted.match && "No key matches. A pattern covers the whole key: * stands for any text.";
     keys[wanted.cursor ? "add" : "show"](rows, ifEmpty);
+    fill(find("#shown"), `${counted(keys.body.rows.length, "key")}${cursor === null ? "" : " so far"}`);
     find("#more").hidden = cursor === null;
     onClick(find("#more"), () => browse({ ...wanted, cursor }));
     for (const [db, option] of [...find("#browse-db", HTMLSelectElement).options].entries()) {

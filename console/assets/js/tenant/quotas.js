@@ -101,7 +101,7 @@ for (const button of all("#delete")) {
 
 attempt(async () => {
   show(await call("GET", tenantPath()));
-  find("#quotas").append(...QUOTAS.map(([, label, , , help], index) => {
-    return h("li", {}, h("div", {}, h("h3", {}, label), h("p", { class: "hint" }, help)), boxes[index]);
+  find("#quotas").append(...QUOTAS.map(([field, label, , , help], index) => {
+    return h("li", {}, h("div", {}, h("div", { class: "row" }, h("h3", {}, label), h("code", { class: "quiet" }, field)), h("p", { class: "hint" }, help)), boxes[index]);
   }));
 });

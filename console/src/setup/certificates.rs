@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use larder_link::folder::StateFolder;
 use larder_link::stored::{self, PRIVATE, PUBLIC, StoredError};
+use larder_link::text;
 use rustls::RootCertStore;
 use rustls::client::verify_server_cert_signed_by_trust_anchor;
 use rustls::crypto::aws_lc_rs::default_provider;
@@ -51,7 +52,7 @@ pub fn load_authority(folder: &StateFolder) -> Result<Authority, Error> {
         stored::write(&path, authority.key_pem().as_bytes(), PRIVATE)?;
         return Ok(authority);
     }
-    let loaded = match fs::read_to_string(&path).map(Zeroizing::new) {
+    let loaded = match text::read(&path).map(Zeroizing::new) {
         Ok(pem) => Authority::from_key_pem(&pem).map_err(|error| error.to_string()),
         Err(error) => Err(error.to_string()),
     };
@@ -77,7 +78,7 @@ impl<'a> Issuing<'a> {
         let published = folder.ca_certificate();
         let mut ca = fs::read_to_string(&published).unwrap_or_default();
         let probe = authority.issue_server("probe", &names, now)?;
-        if check(&probe, &ca, now).is_err() {
+        if check(&probe, &ca, now).is_err() || !is_current(&ca, now) {
             ca = authority.certificate(now)?;
             stored::write(&published, ca.as_bytes(), PUBLIC)?;
         }
@@ -112,6 +113,14 @@ fn check(pem: &str, ca: &str, time: OffsetDateTime) -> Result<CertifiedKey, Erro
     verify(&certificate, &roots, time)?;
     let key = PrivateKeyDer::from_pem_slice(pem.as_bytes())?;
     Ok(CertifiedKey::from_der(vec![certificate], key, &default_provider())?)
+}
+
+/// rustls ignores the dates of a certificate that it trusts, but OpenSSL does not. One that was
+/// made while the clock was wrong is of no use to most clients.
+fn is_current(ca: &str, now: OffsetDateTime) -> bool {
+    CertificateDer::from_pem_slice(ca.as_bytes()).is_ok_and(|ca| {
+        [now, now + RENEW_WITHIN].iter().all(|time| own_pair::check_dates(&ca, *time).is_ok())
+    })
 }
 
 /// Judges a server's certificate as a client would at `time`, whatever the names in it.
@@ -188,6 +197,28 @@ mod tests {
         for ca in [clients_ca, published] {
             check(&pem, &ca, OffsetDateTime::now_utc()).unwrap();
         }
+    }
+
+    #[test]
+    fn a_ca_that_was_made_while_the_clock_was_wrong_gets_new_dates_and_keeps_its_key() {
+        for days in [-56 * 365, 30] {
+            let (fixture, now) = (Fixture::new(), OffsetDateTime::now_utc());
+            let (first, _) = fixture.start(&["a"], days).unwrap();
+            let (second, pem) = fixture.start(&["a"], 0).unwrap();
+            assert!(!is_current(&first, now) && is_current(&second, now), "{days} days");
+            check(&pem, &first, now).unwrap();
+        }
+    }
+
+    #[test]
+    fn a_key_that_was_restored_through_a_windows_editor_is_the_same_ca() {
+        let fixture = Fixture::new();
+        let before = fixture.start(&["a"], 0).unwrap();
+        let key = fs::read_to_string(fixture.folder.ca_key()).unwrap();
+        let saved = format!("\u{feff}{}", key.replace('\n', "\r\n"));
+        let utf16 = Vec::from_iter(saved.encode_utf16().flat_map(u16::to_le_bytes));
+        fs::write(fixture.folder.ca_key(), utf16).unwrap();
+        assert_eq!(fixture.start(&["a"], 0).unwrap(), before);
     }
 
     #[test]

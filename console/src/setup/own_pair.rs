@@ -64,17 +64,8 @@ impl OwnPair {
         Self::parse(&copy, &copy).ok()
     }
 
-    /// Whom the chain leads to is for clients to judge. Dates are checked before that is.
     pub fn check_dates(&self, time: OffsetDateTime) -> Result<(), Error> {
-        use CertificateError::{Expired, ExpiredContext, NotValidYet, NotValidYetContext};
-        match verify(&self.identity.cert[0], &RootCertStore::empty(), time) {
-            Err(rustls::Error::InvalidCertificate(fault)) => match fault {
-                Expired | ExpiredContext { .. } => Err(Error::Expired),
-                NotValidYet | NotValidYetContext { .. } => Err(Error::NotYetValid),
-                _ => Ok(()),
-            },
-            _ => Ok(()),
-        }
+        check_dates(&self.identity.cert[0], time)
     }
 
     /// When the certificate ends, in Unix seconds. The verifier tells only of one that has ended.
@@ -130,6 +121,19 @@ impl OwnPair {
         let config = EncodeConfig::new().set_line_ending(LineEnding::LF);
         pem.extend(blocks.map(|(label, der)| encode_config(&Pem::new(label, der), config)));
         Ok(Self { identity: CertifiedKey::new(chain, signer), pem })
+    }
+}
+
+/// Whom the chain leads to is for clients to judge. Dates are checked before that is.
+pub fn check_dates(certificate: &CertificateDer<'_>, time: OffsetDateTime) -> Result<(), Error> {
+    use CertificateError::{Expired, ExpiredContext, NotValidYet, NotValidYetContext};
+    match verify(certificate, &RootCertStore::empty(), time) {
+        Err(rustls::Error::InvalidCertificate(fault)) => match fault {
+            Expired | ExpiredContext { .. } => Err(Error::Expired),
+            NotValidYet | NotValidYetContext { .. } => Err(Error::NotYetValid),
+            _ => Ok(()),
+        },
+        _ => Ok(()),
     }
 }
 

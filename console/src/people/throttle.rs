@@ -67,11 +67,12 @@ impl Throttle {
         let name = name.to_ascii_lowercase();
         let mut counts = self.0.lock();
         counts.zero_at.remove(&Key::NameFrom(name.clone(), source));
-        let key = Key::Source(source);
-        if let Some(zero) = counts.zero_at.get_mut(&key) {
-            *zero -= key.allowance().1;
+        let was_away = counts.homes.insert(name.clone(), source) != Some(source);
+        for key in [Key::Source(source)].into_iter().chain(was_away.then_some(Key::Name(name))) {
+            if let Some(zero) = counts.zero_at.get_mut(&key) {
+                *zero -= key.allowance().1;
+            }
         }
-        counts.homes.insert(name, source);
     }
 
     /// For a person who is deleted, or whose new password makes the old guesses void.
@@ -116,6 +117,15 @@ mod tests {
         }
         let admitted = |n: &u32| throttle.admit(&n.to_string(), host(1), now).is_ok();
         assert_eq!((0..100).filter(admitted).count(), 30);
+    }
+
+    #[test]
+    fn right_logins_from_changing_hosts_are_no_failures() {
+        let (throttle, now) = (Throttle::default(), Instant::now());
+        for number in 0..100 {
+            assert_eq!(throttle.admit("ann", host(number), now), Ok(()), "login {number}");
+            throttle.succeeded("ann", host(number));
+        }
     }
 
     #[test]

@@ -1,6 +1,7 @@
 //! What every request shares.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use larder_link::folder::StateFolder;
@@ -34,6 +35,8 @@ pub struct Console {
     pub cache_memory: u64,
     /// Set once this start's welcome has been printed.
     pub announced: SetOnce<()>,
+    /// Counts the commits of requests. While it stands still, nobody has lost a right.
+    pub changes: AtomicU64,
     /// The database has every login before this time.
     uses_collected: Mutex<UnixMillis>,
 }
@@ -65,6 +68,7 @@ impl Console {
             configuration,
             cache_memory: settings.cache.memory,
             announced: SetOnce::new(),
+            changes: AtomicU64::new(0),
             uses_collected: Mutex::new(UnixMillis(0)),
         }
     }
@@ -91,7 +95,9 @@ impl Console {
     /// Commits a change that is the console's own affair, with the request's audit entry.
     pub async fn save(&self, mut change: Transaction) -> Result<(), store::Error> {
         audit::include(&mut change).await?;
-        change.save().await
+        change.save().await?;
+        self.changes.fetch_add(1, Relaxed);
+        Ok(())
     }
 
     /// Commits a change, and waits a bounded time for the other two processes to apply it.
@@ -104,6 +110,7 @@ impl Console {
         // A client that hangs up cancels its request. That must not come between these two steps.
         let committed = tokio::spawn(async move {
             let desired = change.commit().await?;
+            console.changes.fetch_add(1, Relaxed);
             let revision = desired.revision;
             let is_copied = console.configuration.follow(&desired);
             console.peers.publish(desired);

@@ -6,6 +6,7 @@ use serde_json::Value;
 use ureq::http::Method;
 
 use super::client::Client;
+use super::figures::{self, each};
 use super::files::{self, Destination};
 use super::output::{Output, can_ask, confirm, counted, note};
 use super::{Action, Error};
@@ -20,7 +21,7 @@ pub enum BackupAction {
         #[arg(long)]
         force: bool,
     },
-    /// Replace all tenants, credentials, people and API tokens with those of a backup
+    /// Replace all tenants, credentials, people, API tokens and saved settings with those of a backup
     Restore {
         /// A file from `larder backup create`, or - for standard input
         file: PathBuf,
@@ -45,7 +46,9 @@ impl Action for BackupAction {
                     if file.is_file() {
                         summary(&restore(api, &file, true)?).lines().for_each(note);
                     }
-                    confirm("Replace all tenants, credentials, people and API tokens?")?;
+                    confirm(
+                        "Replace all tenants, credentials, people, API tokens and saved settings?",
+                    )?;
                 }
                 let answer = restore(api, &file, dry_run)?;
                 output.show(&answer, || summary(&answer))
@@ -71,6 +74,14 @@ fn summary(answer: &Value) -> String {
     let emptied = Vec::from_iter(emptied.filter_map(Value::as_str));
     if !emptied.is_empty() {
         text += &format!("{lost} their items: {}.\n", emptied.join(", "));
+    }
+    let settings = &answer["settings"];
+    let keys = Vec::from_iter(each(&settings["changes"]).map(|it| figures::text(&it["key"])));
+    if !keys.is_empty() {
+        text += &format!("Saved settings that change: {}.\n", keys.join(", "));
+    } else if settings["problem"].is_string() {
+        let problem = figures::text(&settings["problem"]);
+        text += &format!("Its saved settings do not suit this host, and are left out: {problem}\n");
     }
     text
 }

@@ -118,8 +118,7 @@ impl Action for SnapshotAction {
             Self::Upload { tenant, file, name } => {
                 let name = name.map_or_else(|| name_of(&file), Ok)?;
                 let snapshot = Named { tenant, name };
-                let route = format!("{}?wait=false", snapshot.file_route());
-                let job = files::upload(api, Method::PUT, &route, &file)?;
+                let job = files::upload(api, Method::PUT, &snapshot.file_route(), &file)?;
                 let progress = Progress::start("Verifying", Unit::Bytes);
                 let job = follow(api, &snapshot.tenant, job, progress)?;
                 output.show(&job, || summary("Uploaded", &job))

@@ -8,6 +8,7 @@ use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
 use larder_link::folder::Role;
+use larder_link::settings::Saved;
 use larder_link::units::GIB;
 use serde::Serialize;
 use tokio::fs::{self, File};
@@ -18,7 +19,7 @@ use utoipa_axum::routes;
 
 use super::query::{NoQuery, Query};
 use super::transfer::{self, FileBytes};
-use super::{Access, Problem, Routes, State, written};
+use super::{Access, Caller, Problem, Routes, State, config, written};
 use crate::audit;
 use crate::https::Moved;
 use crate::store::{self, Restored, Store};
@@ -35,6 +36,7 @@ struct RestoredBackup {
     applied: bool,
     #[serde(flatten)]
     restored: Restored,
+    settings: config::Adopted,
 }
 
 /// Gives a copy of the console's database.
@@ -52,13 +54,14 @@ async fn backup(
     Ok(transfer::send(file, bytes, "larder-backup.db", moved))
 }
 
-/// Replaces the tenants, credentials, people and API tokens with those of a backup.
+/// Replaces the tenants, credentials, people, API tokens and saved settings with those of a backup.
 #[utoipa::path(post, path = "/restore", operation_id = "backup.restore",
     params(("dry_run" = Option<bool>, Query, description = "Only tells what it would do.")),
     request_body(content = FileBytes, content_type = "application/octet-stream"),
     responses((status = 200, body = RestoredBackup)))]
 async fn restore(
     console: State,
+    caller: Caller,
     Extension(moved): Extension<Moved>,
     query: Query,
     mut body: Body,
@@ -70,27 +73,34 @@ async fn restore(
         transfer::discard(&mut body).await;
         return Err(problem);
     }
-    Store::check_copy(&scratch.file).await.map_err(unfit)?;
+    let saved = Store::check_copy(&scratch.file).await.map_err(unfit)?;
     console.store.attach_copy(&scratch.file).await?;
-    let answer = take_over(&console, dry_run).await;
+    let answer = take_over(&console, &caller, &saved, dry_run).await;
     if let Err(error) = console.store.detach_copy().await {
         tracing::error!(%error, "cannot close a backup; restart the console before the next restore");
     }
     answer
 }
 
-async fn take_over(console: &State, dry_run: bool) -> Result<Response, Problem> {
+async fn take_over(
+    console: &State,
+    caller: &Caller,
+    saved: &Saved,
+    dry_run: bool,
+) -> Result<Response, Problem> {
     let mut change = console.store.begin().await?;
     let restored = change.restore().await.map_err(unfit)?;
+    let settings = config::adopt(console, &mut change, caller, saved).await?;
+    let answer = RestoredBackup { applied: !dry_run, restored, settings };
     if dry_run {
         audit::skip();
-        return Ok(Json(RestoredBackup { applied: false, restored }).into_response());
+        return Ok(Json(answer).into_response());
     }
-    let Restored { tenants, people, emptied, .. } = &restored;
+    let Restored { tenants, people, emptied, .. } = &answer.restored;
     audit::note(format!("tenants: {tenants}, people: {people}, emptied: [{}]", emptied.join(", ")));
     let pending = console.commit(change).await?;
     tracing::info!(tenants, people, "backup restored");
-    Ok(written::with_body(StatusCode::OK, RestoredBackup { applied: true, restored }, pending))
+    Ok(written::with_body(StatusCode::OK, answer, pending))
 }
 
 async fn receive(body: &mut Body, mut file: File, moved: &Moved) -> Result<(), Problem> {

@@ -1,6 +1,7 @@
 //! What stands before every route that needs a login: its role rule, and its audit entry.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use axum::extract::{RawPathParams, Request, State};
 use axum::http::StatusCode;
@@ -11,6 +12,7 @@ use larder_link::token::Token;
 use serde::Serialize;
 use tokio::sync::Semaphore;
 
+use super::recheck::Recheck;
 use super::{Caller, Problem, tenants};
 use crate::audit::{self, Entry};
 use crate::console::Console;
@@ -63,6 +65,7 @@ pub async fn guard(
     mut request: Request,
     next: Next,
 ) -> Response {
+    let changes = rule.console.changes.load(Relaxed);
     let caller: Caller = match request.extract_parts_with_state(&rule.console).await {
         Ok(caller) => caller,
         Err(problem) => return problem.into_response(),
@@ -79,7 +82,11 @@ pub async fn guard(
         return problem.into_response();
     }
     let serving = async move {
+        let (request, mut lost) = Recheck::watch(request, Arc::clone(&rule), tenant, changes);
         let (response, entry) = audit::drafting(entry, next.run(request)).await;
+        if let Ok(problem) = lost.try_recv() {
+            return problem.into_response();
+        }
         let entry = entry.filter(|entry| writes || entry.detail.is_some());
         if let Some(entry) = entry.filter(|_| response.status().is_success()) {
             entry.record(&rule.console.store).await;
@@ -99,7 +106,7 @@ pub async fn guard(
 }
 
 /// What the audit log and the caller are told.
-fn refusal(
+pub fn refusal(
     access: Access,
     caller: &Caller,
     tenant: Option<&str>,

@@ -21,6 +21,7 @@ mod password;
 mod people;
 mod problem;
 mod query;
+mod recheck;
 mod reservations;
 mod rights;
 mod routes;

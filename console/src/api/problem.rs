@@ -63,6 +63,10 @@ impl Problem {
         self.field.as_deref()
     }
 
+    pub fn into_detail(self) -> String {
+        self.detail
+    }
+
     /// For a mistake in a file.
     pub fn at_line(self, line: usize) -> Self {
         Self { detail: format!("line {line}: {}", self.detail), ..self }

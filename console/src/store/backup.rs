@@ -2,15 +2,18 @@
 
 use std::path::Path;
 
+use larder_link::settings::Saved;
 use serde::Serialize;
 use sqlx::sqlite::SqliteConnection;
 use utoipa::ToSchema;
 
 use super::{Error, Store, Transaction};
 use crate::people::ADMIN_TOKEN_LABEL;
+use crate::tenant::TenantName;
 
 /// The tables that a restore replaces, each after those that it refers to. The others are this
-/// server's own: its revision, its audit log, and the sessions, which end with their people.
+/// server's own: its revision, its audit log, the history of its settings, and the sessions, which
+/// end with their people.
 const RESTORED: &[&str] = &["tenants", "credentials", "people", "api_tokens", "ownerships"];
 
 /// What the database holds after a restore.
@@ -30,12 +33,13 @@ impl Store {
         on_file("VACUUM INTO CAST(? AS TEXT)", path, &mut connection).await
     }
 
-    /// Brings a copy up to this version's schema, and reads all that a start would.
-    pub async fn check_copy(path: &Path) -> Result<(), Error> {
+    /// Brings a copy up to this version's schema, and reads all that a start would. Gives the
+    /// settings that are saved in it.
+    pub async fn check_copy(path: &Path) -> Result<Saved, Error> {
         let copy = Self::open(path).await?;
         let checked = async {
             let mut reading = copy.begin().await?;
-            let sql = "SELECT (SELECT integrity_check FROM pragma_integrity_check(1)) = 'ok' \
+            let sql = "SELECT (SELECT integrity_check FROM pragma_integrity_check) = 'ok' \
                        AND NOT EXISTS (SELECT 1 FROM pragma_foreign_key_check) \
                        AND (SELECT revision FROM installation) > 0";
             if !sqlx::query_scalar::<_, bool>(sql).fetch_one(&mut *reading.0).await? {
@@ -44,7 +48,12 @@ impl Store {
             reading.people().await?;
             reading.api_tokens().await?;
             reading.all_credentials().await?;
-            reading.commit().await.map(drop)
+            let desired = reading.commit().await?;
+            // A name becomes part of paths and of URLs.
+            if desired.tenants().any(|tenant| tenant.name.parse::<TenantName>().is_err()) {
+                return Err(Error::NotBackup);
+            }
+            Ok(desired.settings)
         };
         let checked = checked.await;
         copy.close().await;

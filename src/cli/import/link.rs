@@ -64,6 +64,10 @@ impl Link {
     pub fn send<'a>(&mut self, commands: impl IntoIterator<Item = &'a Cmd>) -> Result<(), Error> {
         let mut packed = Vec::new();
         commands.into_iter().for_each(|command| command.write_packed_command(&mut packed));
+        // The crate takes nothing to send for a mistake.
+        if packed.is_empty() {
+            return Ok(());
+        }
         self.connection.send_packed_command(&packed).map_err(|error| self.lost(&error))
     }
 

@@ -10,7 +10,9 @@ use axum::Json;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use larder_link::settings::{KEYS, Key, Saved};
+use serde::Serialize;
 use serde_json::Value;
+use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::etag::{self, IfMatch};
@@ -64,6 +66,35 @@ async fn update(
         };
     }
     draft.save(&console, &caller, new).await
+}
+
+/// What became of the settings in a backup.
+#[derive(Serialize, ToSchema)]
+#[schema(as = RestoredSettings)]
+pub struct Adopted {
+    changes: Vec<Change>,
+    /// Why this server keeps its own instead.
+    problem: Option<String>,
+}
+
+/// Saves a backup's settings as a new version. Those of another host may not do here, and that
+/// must not stand in the way of the rest.
+pub async fn adopt(
+    console: &Console,
+    change: &mut Transaction,
+    caller: &Caller,
+    new: &Saved,
+) -> Result<Adopted, Problem> {
+    let changes = Change::between(&change.saved_settings().await?.1, new);
+    if !changes.is_empty() {
+        let reserved = change.memory_set_aside().await?;
+        if let Err(refusal) = checks::check(&console.configuration.started, new, &changes, reserved)
+        {
+            return Ok(Adopted { changes: Vec::new(), problem: Some(refusal.into_detail()) });
+        }
+        change.save_settings(&caller.name, new).await?;
+    }
+    Ok(Adopted { changes, problem: None })
 }
 
 /// A change of the saved settings, from reading them to its commit.

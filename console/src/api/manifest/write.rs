@@ -31,7 +31,11 @@ pub fn file(tenants: &[Tenant], credentials: Vec<Held>) -> String {
             false => format!("tenants.{}", tenant.name),
         };
         let _ = writeln!(text, "\n[{table}]");
-        let (chosen, default) = (values(&tenant.config), values(&TenantConfig::default()));
+        let (chosen, mut default) = (values(&tenant.config), values(&TenantConfig::default()));
+        if chosen["backend"] != default["backend"] {
+            // Each backend has a default policy of its own.
+            default["policy"] = Value::Null;
+        }
         for field in FIELDS.iter().filter(|field| chosen[field] != default[field]) {
             let _ = writeln!(text, "{field} = {}", shown(field, &chosen[field]));
         }

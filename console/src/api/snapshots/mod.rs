@@ -134,13 +134,15 @@ async fn restore(
 ) -> Result<Response, Problem> {
     fields.allow_only(&["into", "flush", "fast"])?;
     let (flush, fast) = (flag(&fields, "flush")?, flag(&fields, "fast")?);
-    let target = fields.get("into", text)?.unwrap_or_else(|| names.0.0.clone());
+    let source = names.0.0.clone();
+    let target = fields.get("into", text)?.unwrap_or_else(|| source.clone());
     let snapshot = named(&console, names).await?;
     let into = console.store.begin().await?.tenant(&target).await?;
     let into = into.filter(|_| caller.may_see(&target));
     let into = into.ok_or_else(|| tenants::missing(&target).about("into"))?.id;
     let flushing = if flush { ", flushed first" } else { "" };
-    audit::note(format!("{} into {target}{flushing}", snapshot.name));
+    audit::about(&target);
+    audit::note(format!("{} of {source}{flushing}", snapshot.name));
     jobs::run(&console, snapshot, Task::Restore { into, flush, fast }, wait).await
 }
 

@@ -3,6 +3,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::PathBuf;
 
 use larder_link::ids::{Revision, TenantId};
+use larder_link::password;
 use larder_link::state::{DataplaneState, GatewayState, OverRate, Scope};
 use larder_link::stored::load;
 use larder_link::token::Token;
@@ -12,6 +13,7 @@ use sqlx::sqlite::SqliteConnection;
 use tempfile::TempDir;
 
 use super::*;
+use crate::audit::Entry;
 use crate::tenant::TenantConfig;
 
 /// A dump of a database that the first version made, with the two tokens below.
@@ -81,6 +83,65 @@ async fn a_database_of_schema_2_and_state_files_of_format_1_open_and_agree() {
     assert_eq!((quotas.memory_limit, quotas.ops_per_second), (Some(64 << 20), Some(500)));
     assert_eq!(json!(state.for_gateway().tenants), json!(gateway.tenants));
     assert_eq!(json!(state.for_dataplane().tenants), json!(dataplane.tenants));
+}
+
+#[tokio::test]
+async fn a_database_of_schema_3_opens_with_its_people_sessions_audit_log_and_settings() {
+    let (_folder, path) = database_from(include_str!("../../fixtures/schema-3.sql")).await;
+    let store = Store::open(&path).await.unwrap();
+    let (mut reading, then) = (store.begin().await.unwrap(), UnixMillis(1_798_102_142_000));
+
+    let cookie = "lrd_ebdab0ce717e_TrJUt66DuIKuFzyuRPnJvBnoxbkiNTsNBElMPVvi7MP".parse().unwrap();
+    let (olga, _) = reading.session(&cookie, then).await.unwrap().unwrap();
+    assert_eq!(format!("{}: {}", olga.name, olga.rights), "olga: owner of shop");
+    assert!(password::matches("correct horse, läuft".as_bytes(), &olga.password_hash));
+    let token = "lrd_5c11b27fab1d_gOyUNTFnil0a9GCdfZev389Z56Rr0pKDpnO4LDw6CTg".parse().unwrap();
+    let token = reading.api_token(&token, then).await.unwrap().unwrap();
+    assert_eq!((token.rights, token.expires.is_some()), (olga.rights, true));
+
+    let hers = AuditFilter { actor: Some("olga".into()), ..AuditFilter::default() };
+    let entries = reading.audit(&hers, 9).await.unwrap();
+    assert_eq!(
+        json!(Vec::from_iter(entries.iter().map(|it| it.entry.outcome))),
+        json!(["done", "refused"])
+    );
+    let newest = reading.settings_versions(None, 9).await.unwrap().remove(0);
+    assert_eq!((newest.number, newest.previous.values.len()), (2, 1));
+    assert_eq!(newest.saved.values["limits.max_value"], "2MiB");
+}
+
+#[tokio::test]
+async fn a_session_ends_after_twelve_idle_hours_or_seven_days() {
+    let (_folder, path) = database_from(SCHEMA_1).await;
+    let store = Store::open(&path).await.unwrap();
+    let mut change = store.begin().await.unwrap();
+    let admin = change.person("admin").await.unwrap().unwrap().id;
+    let hour = |number: u64| UnixMillis((1000 + number) * 3_600_000);
+    let token = change.start_session(admin, hour(0)).await.unwrap();
+    for (used, asked, is_open) in
+        [(0, 11, true), (0, 12, false), (166, 167, true), (167, 168, false)]
+    {
+        change.touch_session(token.id(), hour(used)).await.unwrap();
+        assert_eq!(
+            change.session(&token, hour(asked)).await.unwrap().is_some(),
+            is_open,
+            "{asked}"
+        );
+    }
+}
+
+#[tokio::test]
+async fn a_flood_of_refusals_is_bounded_and_pushes_out_no_change() {
+    let (_folder, path) = database_from(SCHEMA_1).await;
+    let store = Store::open(&path).await.unwrap();
+    let mut change = store.begin().await.unwrap();
+    change.append_audit(&Entry::new("ann", None, "tenant.delete")).await.unwrap();
+    let refusal = Entry::new("(unknown)", None, "session.login").refused("no such person");
+    for _ in 0..10_005 {
+        change.append_audit(&refusal).await.unwrap();
+    }
+    let kept = change.audit(&AuditFilter::default(), u32::MAX).await.unwrap();
+    assert_eq!((kept.len(), kept[10_000].entry.actor.as_str()), (10_001, "ann"));
 }
 
 #[tokio::test]

@@ -1,4 +1,12 @@
-//! `larder tenant` and `larder token`.
+//! The command line. `larder tenant` and `larder token` are here, with what all its tests share.
+
+mod backup;
+mod host;
+mod import;
+mod manifest;
+mod snapshot;
+mod terminal;
+mod watch;
 
 use std::fs;
 use std::process::{Command, Output};
@@ -8,10 +16,11 @@ use serde_json::{Value, json};
 use crate::console::{Console, column};
 use crate::support::{Larder, Reply, larder_command};
 
-/// A command against the server in `larder`'s folder.
+/// A command against the server in `larder`'s folder. Files are in its scratch folder.
 pub fn local(larder: &Larder, arguments: &str) -> Command {
     let mut command = larder_command();
     command.args(arguments.split(' ')).arg("--dir").arg(&larder.dir);
+    command.current_dir(larder.scratch());
     command
 }
 
@@ -25,6 +34,14 @@ pub fn printed(command: &mut Command) -> String {
 #[track_caller]
 pub fn json_of(command: &mut Command) -> Value {
     serde_json::from_str(&printed(command.arg("--json"))).unwrap()
+}
+
+/// For a command that prints its results and then fails.
+#[track_caller]
+fn printed_in_failure(command: &mut Command) -> String {
+    let output = command.output().unwrap();
+    assert_eq!(output.status.code(), Some(1), "{output:?}");
+    String::from_utf8(output.stdout).unwrap()
 }
 
 #[track_caller]

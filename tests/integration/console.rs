@@ -2,22 +2,31 @@
 //!
 //! Most of these tests stand in for the other two processes, to see and steer what they are sent.
 
+mod config;
 mod connection;
 mod delivery;
+mod formats;
 mod https;
 mod monitoring;
 mod pages;
+mod people;
+mod roles;
+mod schema;
+mod sessions;
 mod setup;
 mod stand_in;
 mod tenants;
 mod tokens;
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::support::{Api, Larder, Process, Response, wait_until};
+pub use config::setting;
 use stand_in::StandIns;
 
 const TENANTS: &str = "/api/v1/tenants";
+const PEOPLE: &str = "/api/v1/people";
+pub const PASSWORD: &str = "correct horse, läuft";
 const DEFAULT: &str = "/api/v1/tenants/default";
 
 /// A real console that is ready, between a gateway and a dataplane that the test controls.
@@ -33,7 +42,7 @@ impl Console {
         Self::start_in(Larder::prepare(&[]))
     }
 
-    fn start_in(larder: Larder) -> Self {
+    pub fn start_in(larder: Larder) -> Self {
         let others = StandIns::start(&larder.dir);
         let process = start_console(&larder);
         Self { api: larder.api(), process, others, larder }
@@ -42,6 +51,10 @@ impl Console {
     /// Does `kill -9`, and starts the console again.
     fn restart(&mut self) {
         self.kill();
+        self.start_again();
+    }
+
+    pub fn start_again(&mut self) {
         self.process = start_console(&self.larder);
         self.api = self.larder.api();
     }
@@ -71,6 +84,23 @@ fn problem(response: Response, status: u16, field: Option<&str>) -> String {
     assert!(body["type"].is_string() && body["title"].is_string());
     assert_eq!(body["field"].as_str(), field, "{body}");
     body["detail"].as_str().unwrap().to_owned()
+}
+
+/// Adds a person whose password is [`PASSWORD`].
+pub fn add_person(api: &Api, name: &str, role: &str, tenants: &[&str]) {
+    let person = json!({ "name": name, "role": role, "tenants": tenants, "password": PASSWORD });
+    api.post(PEOPLE, person).success();
+}
+
+/// The newest entries of the audit log that match `filter`, each in a line.
+pub fn audited(api: &Api, filter: &str) -> Vec<String> {
+    let line = |entry: &Value| {
+        let [actor, action, outcome, detail] =
+            ["actor", "action", "outcome", "detail"].map(|it| entry[it].as_str().unwrap_or("-"));
+        format!("{actor} {action} {outcome}: {detail}")
+    };
+    let entries = api.get(&format!("/api/v1/audit?{filter}")).success();
+    entries.as_array().unwrap().iter().map(line).collect()
 }
 
 /// One field of each item of a list.

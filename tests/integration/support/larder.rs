@@ -62,6 +62,11 @@ impl Larder {
         }
     }
 
+    /// Takes one of the suite's own settings back.
+    pub fn unset(&mut self, key: &str) {
+        self.settings.retain(|pair| pair.split('=').next() != Some(key));
+    }
+
     /// Runs `larder up`, for the first time or after a stop, and waits until it is ready.
     pub fn up(&mut self) {
         self.supervisor = Some(self.spawn("up"));

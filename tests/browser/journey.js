@@ -69,6 +69,12 @@ await inBrowser(async (visit, page) => {
   assert.equal(await page.locator(":focus").getAttribute("aria-label"), "Edit Memory limit");
   assert.match(run(web, "CONFIG GET maxmemory"), /\n67108864$/);
 
+  // A rate is taken as it is shown, and a limit of nothing is not taken for none.
+  await visit.submit("Edit Bytes a second", { "Bytes a second": "5 MiB/s" });
+  await visit.sees("5 MiB/s", "#quotas");
+  await visit.submit("Edit Disk limit", { "Disk limit": "0" });
+  await visit.sees(/^0 B$/, "#quotas");
+
   // A change that the page has not seen is not overwritten unawares.
   visit.expectRefusal(/412 .*\/tenants\/shop$/);
   await api("PATCH", "/tenants/shop", { weight: 5 });

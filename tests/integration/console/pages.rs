@@ -26,6 +26,7 @@ fn in_browser(script: &str) {
         .env("CONSOLE_PASSWORD", password)
         .env("CONSOLE_TOKEN", larder.api().token.unwrap())
         .env("CONSOLE_PID", larder.pid(Role::Console).unwrap().to_string())
+        .env("DATAPLANE_PID", larder.pid(Role::Dataplane).unwrap().to_string())
         .env("CACHE_CA", larder.ca_path())
         .env("PYTHON", root.join("target/clients/venv/bin/python"))
         .env("SCRATCH", larder.scratch());
@@ -55,7 +56,7 @@ fn snippets_work_as_they_are_shown() {
 }
 
 #[test]
-fn a_lost_feed_and_a_throttled_tenant_are_told() {
+fn a_lost_feed_a_silent_dataplane_and_a_throttled_tenant_are_told() {
     in_browser("feed.js");
 }
 

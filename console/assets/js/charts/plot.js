@@ -15,7 +15,7 @@ import { fromZero } from "./scale.js";
  */
 
 const [LEFT, RIGHT, TOP, BOTTOM] = [58, 8, 8, 22];
-const TICK_WIDTH = 76;
+const TICK_WIDTH = 58;
 
 /** @param {number} index */
 export const swatch = (index) => h("span", { class: `swatch tone-${index}` });

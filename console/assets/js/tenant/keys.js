@@ -84,6 +84,7 @@ function elements({ elements }) {
 
 control(form, "match").value = addressed().get("match") ?? "";
 control(form, "db").value = addressed().get("db") ?? "0";
+control(form, "db").value ||= "0";
 control(form, "db").onchange = () => form.requestSubmit();
 onSubmit(form, (wanted) => {
   remember(wanted);

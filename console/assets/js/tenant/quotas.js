@@ -38,7 +38,7 @@ const QUOTAS = [
   ["memory_reserved", "Reserved memory", SIZE, "none", "It can always grow to this, and is never evicted below it for another tenant."],
   ["disk_limit", "Disk limit", SIZE, "no limit", "The most that it may keep on the disk tier, if there is one."],
   ["ops_per_second", "Operations a second", NUMBER, "no limit", "All of its connections together."],
-  ["bytes_per_second", "Bytes a second", { ...SIZE, show: byteRate }, "no limit", "Requests and replies together."],
+  ["bytes_per_second", "Bytes a second", { ...SIZE, show: byteRate, read: (text) => text.replace(/\s*\/s$/i, "") }, "no limit", "Requests and replies together."],
   ["over_rate", "Beyond a rate", oneOf(() => ["delay", "reject"]), "", "Whether such a request waits, or gets an error."],
   ["max_connections", "Connections", NUMBER, "no limit", "The most that it may have open. Lowering it closes the newest."],
   ["weight", "Weight", NUMBER, "1", "Its share of a busy worker, against the weights of the others."],
@@ -57,7 +57,7 @@ function show({ data: tenant, headers }) {
   etag = headers.get("ETag");
   QUOTAS.forEach(([field, label, kind, usual], index) => {
     const value = tenant[field];
-    const isSet = value !== null && value !== 0;
+    const isSet = value !== null && !(field === "memory_reserved" && value === 0);
     const save = (/** @type {string} */ text) => change(field, text ? kind.read(text, field) : null);
     const editing = { name: field, label, text: isSet ? kind.write(value) : "", ifEmpty: usual, options: kind.options?.(tenant), save };
     editable(boxes[index], isSet ? h("strong", {}, kind.show(value)) : quiet(usual), page.isAdmin && editing);

@@ -17,7 +17,7 @@ pub struct Browser {
 pub struct Page {
     pub status: u16,
     headers: Vec<String>,
-    body: Vec<u8>,
+    pub body: Vec<u8>,
 }
 
 impl Browser {

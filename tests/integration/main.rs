@@ -18,6 +18,7 @@ mod console;
 mod credentials;
 mod dataplane;
 mod differential;
+mod disk;
 mod handoff;
 mod http;
 mod isolation;

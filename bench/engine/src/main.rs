@@ -4,6 +4,7 @@
 
 mod atomicity;
 mod costs;
+mod disk;
 mod exact;
 mod fill;
 mod lending;
@@ -38,6 +39,8 @@ enum Benchmark {
     Costs(measure::Rounds),
     /// What the gate that makes transactions atomic costs reads and writes of one key
     Atomicity(measure::Rounds),
+    /// One case of `bench/disk`, whose figures it prints as JSON
+    Disk(disk::Options),
     /// The longest write while a cache grows to ten million keys
     Pause,
 }
@@ -50,6 +53,7 @@ fn main() -> ExitCode {
         Benchmark::Peers(rounds) => peers::run(&rounds),
         Benchmark::Costs(rounds) => costs::run(&rounds),
         Benchmark::Atomicity(rounds) => atomicity::run(&rounds),
+        Benchmark::Disk(options) => disk::run(&options),
         Benchmark::Pause => pause::run(),
     };
     let Err(error) = outcome else { return ExitCode::SUCCESS };

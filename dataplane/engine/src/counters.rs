@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicI64, AtomicU64, Ordering::Relaxed};
 
 use crate::key::Db;
+use crate::tenant::Reason;
 
 /// What a cache holds, and what it has done since it was made.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -20,6 +21,10 @@ pub struct Stats {
     pub evictions: u64,
     /// Items that went because their time was up.
     pub expirations: u64,
+    /// Those of the items that are in the disk tier.
+    pub disk_items: u64,
+    /// What the disk tier's files take.
+    pub disk_bytes: u64,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -48,6 +53,15 @@ impl Counters {
         }
     }
 
+    #[inline]
+    pub(crate) fn count_removal(&self, reason: Reason) {
+        let counter = match reason {
+            Reason::Evicted => &self.evictions,
+            Reason::Expired => &self.expirations,
+        };
+        counter.fetch_add(1, Relaxed);
+    }
+
     /// No other thread is in the tenant.
     pub(crate) fn clear(&self, db: Db) {
         self.databases[db.index()].iter().for_each(|counter| counter.store(0, Relaxed));
@@ -70,6 +84,7 @@ impl Counters {
             misses: sum(|set| &set.misses),
             evictions: sum(|set| &set.evictions),
             expirations: sum(|set| &set.expirations),
+            ..Stats::default()
         }
     }
 }

@@ -69,6 +69,10 @@ impl Engine {
         Ok(Self(Arc::new(Owner { core, keeper })))
     }
 
+    pub(crate) fn core(&self) -> &Arc<Core> {
+        &self.0.core
+    }
+
     pub fn add_tenant(&self, config: TenantConfig) -> Tenant {
         self.add_listened_tenant(config, None)
     }

@@ -23,6 +23,7 @@ mod config;
 mod containers;
 mod counters;
 mod curve;
+mod disk;
 mod engine;
 mod entry;
 mod epoch;
@@ -46,6 +47,7 @@ pub use cache::{Builder, Cache, Error, Handle, SetOptions, SnapshotOptions};
 pub use clock::{Clock, ManualClock};
 pub use config::{Backend, HugePages, Policy, UnknownName};
 pub use counters::Stats;
+pub use disk::{DiskIo, DiskOptions};
 pub use snapshot::{SnapshotError, SnapshotReport};
 pub use tenant::Reason;
 
@@ -57,6 +59,7 @@ pub mod internal {
     pub use crate::config::{Backend, EngineConfig, HugePages, Policy, TenantConfig};
     pub use crate::counters::{DbSize, Stats};
     pub use crate::curve::Curve;
+    pub use crate::disk::{Disk, DiskStats, Far, Flow, Need, Reads, Stream, Succession};
     pub use crate::engine::Engine;
     pub use crate::entry::{Entry, StoredKey};
     pub use crate::key::{Db, Key, MAX_KEY};

@@ -1,12 +1,13 @@
 //! A keyspace with a quota of its own.
 
 use std::hash::{BuildHasher, Hasher};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use crate::config::{Backend, Policy, TenantConfig};
 use crate::counters::{Counters, DbSize, Stats};
 use crate::curve::{Curve, Profile, Sampler};
+use crate::disk::{DiskStats, Shelf};
 use crate::engine::Core;
 use crate::entry::Entry;
 use crate::gate::Gate;
@@ -31,6 +32,7 @@ pub(crate) struct State {
     pub(crate) stripes: Box<[CachePadded<Stripe>]>,
     /// How many of the stripes' lanes are in use, less one.
     pub(crate) lane_mask: AtomicU8,
+    pub(crate) shelf: OnceLock<Arc<Shelf>>,
     pub(crate) watches: Watches,
     pub(crate) observers: Observers,
     pub(crate) listener: Option<Arc<dyn Listener>>,
@@ -96,6 +98,7 @@ impl Tenant {
             indexes: Default::default(),
             stripes: (0..core.stripes).map(|_| CachePadded::default()).collect(),
             lane_mask: AtomicU8::new(0),
+            shelf: OnceLock::new(),
             watches: Watches::default(),
             observers: Observers::default(),
             listener,
@@ -143,7 +146,28 @@ impl Tenant {
     }
 
     pub fn stats(&self) -> Stats {
-        Counters::stats(self.0.counters(), self.0.account.meter.used())
+        let memory = Counters::stats(self.0.counters(), self.0.account.meter.used());
+        let (disk_items, disk_bytes) = self.0.shelf().map_or((0, 0), |it| (it.items(), it.bytes()));
+        Stats { items: memory.items + disk_items, disk_items, disk_bytes, ..memory }
+    }
+
+    #[inline]
+    pub fn has_disk(&self) -> bool {
+        self.0.shelf().is_some()
+    }
+
+    pub fn disk_stats(&self) -> DiskStats {
+        self.0.shelf().map(Shelf::stats).unwrap_or_default()
+    }
+
+    /// A lower limit is reached in the background.
+    pub fn set_disk_limit(&self, bytes: u64) {
+        self.0.shelf().inspect(|shelf| shelf.set_limit(bytes));
+    }
+
+    /// Returns when all that it has sent to the disk is durable, or can never be read again.
+    pub fn drain(&self) {
+        self.0.shelf().inspect(|shelf| shelf.drain());
     }
 
     /// It has no points unless the engine estimates curves and the tenant has been read.
@@ -152,7 +176,9 @@ impl Tenant {
     }
 
     pub fn db_size(&self, db: Db) -> DbSize {
-        self.0.db_size(db)
+        let (memory, disk) = (self.0.db_size(db), self.0.shelf().map(|it| it.db_size(db)));
+        let disk = disk.unwrap_or_default();
+        DbSize { keys: memory.keys + disk.keys, expiring: memory.expiring + disk.expiring }
     }
 
     /// A number that no earlier call gave, and that is not zero.
@@ -187,6 +213,7 @@ impl Tenant {
 
     pub(crate) fn mark_removed(&self) {
         self.0.removed.store(true, Ordering::Relaxed);
+        self.0.shelf().inspect(|shelf| shelf.remove());
         self.0.account.guarantee(0);
         self.0.gate.condemn();
         self.0.core.memory.pool.wake_keeper();
@@ -221,6 +248,29 @@ impl State {
     #[inline]
     pub(crate) fn index(&self, db: Db) -> &Index {
         &self.indexes[db.index()]
+    }
+
+    #[inline]
+    pub(crate) fn shelf(&self) -> Option<&Shelf> {
+        self.shelf.get().map(|shelf| &**shelf)
+    }
+
+    /// Does for an item that has left the disk what is done for one that leaves memory. Without a
+    /// `key`, any may be the one.
+    pub(crate) fn tell_of_removal(&self, db: Db, key: Option<&[u8]>, reason: Option<Reason>) {
+        std::sync::atomic::fence(Ordering::SeqCst);
+        reason.inspect(|&reason| self.stripes[0].counters.count_removal(reason));
+        if reason != Some(Reason::Expired) {
+            self.outdate();
+            match key {
+                Some(key) => self.watches.touch(db, self.hash(key)),
+                None => self.watches.touch_flushed(db),
+            }
+        }
+        match key {
+            Some(key) => self.observers.active().iter().for_each(|it| it.changed(key, reason)),
+            None => self.observers.flushed(),
+        }
     }
 
     #[inline]
@@ -272,6 +322,7 @@ impl State {
         std::ptr::from_ref(self).addr() as u64
     }
 
+    /// Of what is in memory.
     pub(crate) fn db_size(&self, db: Db) -> DbSize {
         Counters::size(self.counters(), db)
     }

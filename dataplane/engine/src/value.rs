@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use parking_lot::{MappedMutexGuard, MutexGuard};
 
+use crate::disk::Far;
 use crate::memory::{Account, BULKY, Charge, Dustbin, heap};
 use crate::sync::{AtomicU64, Mutex, Ordering};
 
@@ -18,6 +19,8 @@ pub enum Value<'a> {
     Bytes(&'a [u8]),
     Blob(&'a Blob),
     Object(&'a Object),
+    /// Only for a caller that has said that it does not need the whole.
+    Far(&'a Far),
 }
 
 /// What an item carries beside its value. Each part takes memory only when it is used.
@@ -39,7 +42,13 @@ pub struct Blob(Arc<BlobBuilder>);
 pub struct BlobBuilder {
     bytes: heap::Bytes,
     charge: Charge,
+    /// How many [`Parked`] there are.
+    parked: parking_lot::Mutex<u32>,
 }
+
+/// A blob that waits to be written to disk. Meanwhile it counts among the memtables, and not
+/// against its tenant.
+pub(crate) struct Parked(Option<Blob>);
 
 /// A value that changes in place, such as a hash or a list. The engine knows only its size.
 #[derive(Clone)]
@@ -52,10 +61,22 @@ struct ObjectCell {
 }
 
 impl Value<'_> {
+    /// `None` for an object.
+    #[inline]
+    #[expect(clippy::len_without_is_empty, reason = "nobody asks")]
+    pub fn len(self) -> Option<usize> {
+        match self {
+            Self::Bytes(bytes) => Some(bytes.len()),
+            Self::Blob(blob) => Some(blob.len()),
+            Self::Far(far) => Some(far.len()),
+            Self::Object(_) => None,
+        }
+    }
+
     /// What is charged for it apart from its item.
     pub(crate) fn charged(self) -> u64 {
         match self {
-            Self::Bytes(_) => 0,
+            Self::Bytes(_) | Self::Far(_) => 0,
             Self::Blob(blob) => blob.0.charge.bytes(),
             Self::Object(object) => object.charged(),
         }
@@ -63,7 +84,7 @@ impl Value<'_> {
 
     pub(crate) fn is_shared(self) -> bool {
         match self {
-            Self::Bytes(_) => false,
+            Self::Bytes(_) | Self::Far(_) => false,
             Self::Blob(blob) => Arc::strong_count(&blob.0) > 1,
             Self::Object(object) => Arc::strong_count(&object.0) > 1,
         }
@@ -77,7 +98,7 @@ impl BlobBuilder {
     }
 
     pub(crate) fn new(len: usize, charge: Charge) -> Option<Self> {
-        Some(Self { bytes: heap::Bytes::with_capacity(len)?, charge })
+        Some(Self { bytes: heap::Bytes::with_capacity(len)?, charge, parked: 0.into() })
     }
 
     /// Appends `bytes`, as far as there is room.
@@ -104,6 +125,43 @@ impl Drop for BlobBuilder {
         if self.charge.bytes() > BULKY {
             let bytes = std::mem::replace(&mut self.bytes, heap::Bytes::EMPTY);
             Dustbin::toss(Box::new(bytes), self.charge.take());
+        }
+    }
+}
+
+impl Blob {
+    pub(crate) fn new(bytes: heap::Bytes, charge: Charge) -> Self {
+        BlobBuilder { bytes, charge, parked: 0.into() }.finish()
+    }
+}
+
+impl Parked {
+    pub(crate) fn new(blob: &Blob) -> Self {
+        let (mut parked, charge) = (blob.0.parked.lock(), &blob.0.charge);
+        if *parked == 0 {
+            charge.account().refund(charge.bytes());
+        }
+        *parked += 1;
+        Self(Some(blob.clone()))
+    }
+
+    pub(crate) fn blob(&self) -> &Blob {
+        self.0.as_ref().expect("it is taken only by the drop")
+    }
+}
+
+impl Drop for Parked {
+    fn drop(&mut self) {
+        match self.0.take().map(|Blob(blob)| Arc::try_unwrap(blob)) {
+            Some(Ok(mut last)) => last.charge.take().hand_over(),
+            Some(Err(shared)) => {
+                let mut parked = shared.parked.lock();
+                *parked -= 1;
+                if *parked == 0 {
+                    shared.charge.account().force(shared.charge.bytes());
+                }
+            }
+            None => {}
         }
     }
 }

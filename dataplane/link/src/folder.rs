@@ -97,6 +97,11 @@ impl StateFolder {
         self.root.join("admin.token")
     }
 
+    /// The disk tier's folder, unless `disk.path` names another.
+    pub fn disk(&self) -> PathBuf {
+        self.root.join("disk")
+    }
+
     pub fn snapshots(&self) -> PathBuf {
         self.root.join("snapshots")
     }

@@ -125,6 +125,12 @@ pub struct Activity {
     pub queued: Option<u32>,
 }
 
+impl std::task::Wake for Client {
+    fn wake(self: Arc<Self>) {
+        self.address.post(Mail::Wake);
+    }
+}
+
 impl Activity {
     /// Of a connection that does not speak RESP.
     pub const FOREIGN: Self = Self { command: u16::MAX, db: 0, protocol: 0, queued: None };

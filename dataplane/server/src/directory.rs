@@ -10,11 +10,13 @@ use larder_link::settings::Settings;
 use larder_link::state::{DataplaneState, DataplaneTenant};
 use parking_lot::RwLock;
 
+use crate::disk::Tier;
 use crate::refusal::Refusal;
 use crate::tenant::Tenant;
 
 pub struct Directory {
     pub engine: Engine,
+    pub disk: Option<Tier>,
     memory: u64,
     workers: usize,
     book: RwLock<Book>,
@@ -40,6 +42,7 @@ impl Directory {
     pub fn new(engine: Engine, settings: &Settings) -> Self {
         Self {
             engine,
+            disk: None,
             memory: settings.cache.memory,
             workers: settings.dataplane.workers,
             book: RwLock::default(),
@@ -104,19 +107,25 @@ impl Directory {
         for (id, (desired, config)) in wanted {
             let mut desired = desired.clone();
             desired.tokens.sort_unstable();
+            let disk_limit = desired.disk_limit.unwrap_or(u64::MAX);
             match book.tenants.get(&id) {
                 Some(tenant) if *tenant.desired() == desired => {}
                 Some(tenant) => {
                     tenant.cache.configure(config);
+                    tenant.cache.set_disk_limit(disk_limit);
                     tenant.set_desired(desired);
                 }
                 None => {
                     let tenant = Tenant::new(desired, self.engine.add_tenant(config), self.workers);
+                    self.disk.iter().for_each(|disk| disk.attach(&tenant));
+                    tenant.cache.set_disk_limit(disk_limit);
                     welcome(book.tenants.entry(id).or_insert(Arc::new(tenant)));
                 }
             }
         }
         book.revision = Some(state.revision);
+        drop(book);
+        self.disk.iter().for_each(Tier::prune);
         Ok(deleted)
     }
 

@@ -1,6 +1,6 @@
 //! What a memcache or HTTP request has to work with. Both see the strings of database 0.
 
-use larder_engine::internal::{Access, Entry, Value, WriteError};
+use larder_engine::internal::{Access, Entry, Key, Need, WriteError};
 
 use crate::budget::Budget;
 use crate::replies::Replies;
@@ -32,10 +32,24 @@ impl Job<'_> {
     /// Appends an entry's string to the reply. A long one is not copied until it can be sent.
     #[inline]
     pub fn send_value(&mut self, entry: Entry<'_>) {
-        match entry.value() {
-            Value::Bytes(bytes) => self.replies.buffer().extend_from_slice(bytes),
-            Value::Blob(blob) => self.replies.blob(blob, 0..blob.len()),
-            Value::Object(_) => {}
+        let value = entry.value();
+        self.replies.string(self.cache, value, 0..value.len().unwrap_or(0));
+    }
+
+    /// Suspends the request until the key has been read, if it is on disk.
+    #[inline]
+    pub fn fetch(&mut self, key: &Key<'_>, need: Option<Need>) -> Result<(), Halt> {
+        let Some(need) = need.filter(|_| self.cache.has_disk()) else { return Ok(()) };
+        self.cache.expect(need);
+        self.budget.charge_keys(1);
+        if self.cache.fetch(key)? { Ok(()) } else { Err(Halt::Suspended(Stop::Read)) }
+    }
+
+    /// Ends the request's hold on what it has fetched.
+    #[inline]
+    pub fn release(&self) {
+        if self.cache.has_disk() {
+            self.cache.release();
         }
     }
 }

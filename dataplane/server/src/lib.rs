@@ -13,6 +13,7 @@ mod connection;
 mod control;
 mod cpus;
 mod directory;
+mod disk;
 pub mod embedded;
 mod flush;
 mod handoff;

@@ -1,5 +1,7 @@
 //! The replies of one turn, before they are encrypted.
 
+use larder_engine::internal::Flow;
+
 /// A worker's one buffer for replies, lent to each connection in its turn.
 ///
 /// Its limit is soft: a short reply is written whole even if it passes the limit, and a long one
@@ -8,6 +10,8 @@
 pub struct Output {
     bytes: Vec<u8>,
     limit: usize,
+    /// Why a value from disk has ended the turn's output early.
+    cut: Option<Flow>,
 }
 
 impl Output {
@@ -19,7 +23,16 @@ impl Output {
     pub fn reset(&mut self, limit: usize) {
         self.bytes.clear();
         self.bytes.shrink_to(4 * Self::TURN);
-        self.limit = limit;
+        (self.limit, self.cut) = (limit, None);
+    }
+
+    /// Makes it full, since the next bytes are not to be had.
+    pub fn cut(&mut self, why: Flow) {
+        (self.limit, self.cut) = (0, Some(why));
+    }
+
+    pub fn flow(&self) -> Flow {
+        self.cut.unwrap_or(Flow::Done)
     }
 
     /// The buffer to append to. A session may take back what it wrote in the same call.

@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use larder_engine::internal::Blob;
+use larder_engine::internal::{Access, Blob, Flow, Stream, Value};
 
 use crate::output::Output;
 use crate::scrap::Gradual;
@@ -16,6 +16,9 @@ pub const MAX_GATHERED: usize = 128 << 20;
 
 /// The length at which the spool starts a new buffer, so that growing one never copies much.
 const CHUNK: usize = 64 << 10;
+
+/// About what it takes to know where a value is on disk.
+const FAR: usize = 256;
 
 /// Replies that did not fit the output, oldest first.
 #[derive(Default)]
@@ -30,11 +33,17 @@ pub struct Spool {
 enum Part {
     Bytes(Vec<u8>),
     Blob(Blob, Range<usize>),
+    Far(Box<Stream>),
 }
 
 impl Part {
     fn size(&self) -> usize {
-        size_of::<Self>() + if let Self::Bytes(bytes) = self { bytes.len() } else { 0 }
+        size_of::<Self>()
+            + match self {
+                Self::Bytes(bytes) => bytes.len(),
+                Self::Blob(..) => 0,
+                Self::Far(_) => FAR,
+            }
     }
 }
 
@@ -73,11 +82,17 @@ impl Spool {
     }
 
     fn drain_first(&mut self, output: &mut Output) {
-        let unsent = match &self.parts[0] {
+        let room = output.room();
+        let unsent = match &mut self.parts[0] {
             Part::Bytes(bytes) => &bytes[self.sent..],
             Part::Blob(blob, range) => &blob[range.start + self.sent..range.end],
+            Part::Far(stream) => match stream.copy(output.buffer(), room) {
+                Flow::Done => &[],
+                Flow::Full => return,
+                why @ (Flow::Waiting | Flow::Broken) => return output.cut(why),
+            },
         };
-        let len = unsent.len().min(output.room());
+        let len = unsent.len().min(room);
         output.buffer().extend_from_slice(&unsent[..len]);
         self.sent += len;
         if len == unsent.len() {
@@ -139,6 +154,17 @@ impl Replies<'_> {
         }
     }
 
+    /// Appends part of a string, which is not copied if it is long.
+    #[inline]
+    pub fn string(&mut self, cache: &Access<'_>, value: Value<'_>, range: Range<usize>) {
+        match value {
+            Value::Bytes(bytes) => self.buffer().extend_from_slice(&bytes[range]),
+            Value::Blob(blob) => self.blob(blob, range),
+            Value::Far(far) => self.spool.push(Part::Far(Box::new(cache.stream(far, range)))),
+            Value::Object(_) => {}
+        }
+    }
+
     pub fn mark(&mut self) -> Mark {
         Mark {
             output: self.output.buffer().len(),
@@ -155,7 +181,7 @@ impl Replies<'_> {
         let recent = self.spool.parts.range(mark.parts.saturating_sub(1)..);
         let spooled = recent.map(|part| match part {
             Part::Bytes(bytes) => bytes.len(),
-            Part::Blob(..) => 0,
+            Part::Blob(..) | Part::Far(_) => 0,
         });
         spooled.sum::<usize>() - mark.tail + self.output.buffer().len() - mark.output
     }

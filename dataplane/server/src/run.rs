@@ -15,6 +15,7 @@ use nix::sys::signal::Signal;
 use crate::control::{Control, ControlError};
 use crate::cpus::{self, CpuError, Placement};
 use crate::directory::Directory;
+use crate::disk::{self, Tier};
 use crate::mailbox::Mailbox;
 use crate::runs::Run;
 use crate::session::Server;
@@ -66,7 +67,8 @@ pub fn run(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
     let pins: Vec<_> = cpus.iter().copied().map(Some).collect();
     let crew = Crew::assemble(&settings, &pins)?;
     let mut shared = share(&settings, crew.driver(), crew.mailboxes())?;
-    let run = Run::begin(folder.dataplane_runs());
+    let run = Arc::new(Run::begin(folder.dataplane_runs()));
+    shared.directory.disk = Tier::open(&shared.directory.engine, &settings, folder, &run);
     let snapshots = Snapshots::open(folder.snapshots(), &shared, &run)?;
     shared.server.snapshots = Some(Arc::clone(&snapshots));
     let shared = Arc::new(shared);
@@ -97,7 +99,9 @@ pub fn run(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
     tracing::info!(%signal, "draining");
     shared.drain();
     crew.join();
-    if snapshots.stop(&shared.directory) {
+    let is_clean = snapshots.stop(&shared.directory);
+    shared.directory.disk.iter().for_each(Tier::finish);
+    if is_clean {
         run.end_cleanly();
     }
     Ok(())
@@ -148,9 +152,10 @@ pub(crate) fn share_engine(
         snapshots: None,
     };
     let (open_files, _) = getrlimit(Resource::RLIMIT_NOFILE)?;
-    let room = usize::try_from(open_files)
-        .unwrap_or(usize::MAX)
-        .saturating_sub(RESERVED_FILES + workers * RESERVED_FILES_PER_WORKER);
+    let open_files = usize::try_from(open_files).unwrap_or(usize::MAX);
+    let for_disk = disk::files(settings).min(open_files / 2);
+    let room =
+        open_files.saturating_sub(RESERVED_FILES + workers * RESERVED_FILES_PER_WORKER + for_disk);
     let wanted = settings.limits.max_connections.unwrap_or(room);
     if wanted > room {
         tracing::warn!(

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use larder_link::ids::UnixMillis;
 use larder_link::stored;
+use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 /// One life of the dataplane.
@@ -15,6 +16,8 @@ pub struct Run {
     /// False after a crash, and whenever that cannot be ruled out, as at the first start.
     pub follows_clean_end: bool,
     path: PathBuf,
+    /// What the next start is told that this one's number was.
+    recorded: Mutex<u64>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -31,8 +34,10 @@ impl Run {
             None
         });
         let unrelated = UnixMillis::now().0;
+        let number = last.as_ref().map_or(unrelated, |last| last.run.saturating_add(1));
         let mut run = Self {
-            number: last.as_ref().map_or(unrelated, |last| last.run.saturating_add(1)),
+            number,
+            recorded: Mutex::new(number),
             follows_clean_end: last.is_some_and(|last| last.ended_cleanly),
             path,
         };
@@ -40,9 +45,18 @@ impl Run {
             // This takes no room, and keeps the next start from trusting the old record.
             let _ = std::fs::remove_file(&run.path);
             run.number = unrelated.max(run.number.saturating_add(1));
+            run.recorded = Mutex::new(run.number);
         }
         tracing::debug!(run.number, run.follows_clean_end, "counted this start");
         run
+    }
+
+    /// Makes sure that the next start's number is not this one's successor.
+    pub fn leave_gap(&self) {
+        *self.recorded.lock() = self.number.saturating_add(1);
+        if !self.record(false) {
+            let _ = std::fs::remove_file(&self.path);
+        }
     }
 
     /// Call it last, when all that outlives the process is durable and current.
@@ -51,7 +65,8 @@ impl Run {
     }
 
     fn record(&self, ended_cleanly: bool) -> bool {
-        let saved = stored::save(&self.path, &Record { run: self.number, ended_cleanly });
+        let run = self.recorded.lock();
+        let saved = stored::save(&self.path, &Record { run: *run, ended_cleanly });
         saved
             .inspect_err(|error| tracing::error!(%error, "the next start will assume a crash"))
             .is_ok()

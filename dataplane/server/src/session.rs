@@ -113,6 +113,9 @@ pub enum Stop {
     Login(Box<Login>),
     /// Another thread is at work for the command. Call again after its [`Client::wake`], or sooner.
     Await,
+    /// The command or its reply needs what is being read from disk. Call again as after `Await`,
+    /// for up to `limits.stall_timeout`.
+    Read,
     /// Send the output and close the connection. After a fault, this names it for the log.
     Close(Option<String>),
 }

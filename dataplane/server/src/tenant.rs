@@ -121,6 +121,11 @@ impl Tenant {
         Arc::clone(&self.desired.read())
     }
 
+    /// For its files. A name that is used again has another id.
+    pub fn folder_name(&self) -> String {
+        format!("{}-{}", self.id.0, self.desired().name.replace('/', "_"))
+    }
+
     pub fn set_desired(&self, desired: DataplaneTenant) {
         self.default_ttl_millis.store(default_ttl_millis(&desired), Relaxed);
         self.rates.configure(&desired, Instant::now());
@@ -200,8 +205,7 @@ impl Tenant {
             expirations: cache.expirations,
             commands: totals.commands,
             connections: self.clients.count() as u64,
-            // There is no disk tier to fill.
-            disk_bytes: 0,
+            disk_bytes: cache.disk_bytes,
             throttled: totals.throttled,
         }
     }

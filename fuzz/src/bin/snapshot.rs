@@ -65,7 +65,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     assert!(tenant.stats().memory_bytes <= LIMIT);
 
     let mut copy = Vec::new();
-    snapshot::save(&tenant, &mut copy, SaveOptions::default(), &saved, |_| Ok(())).unwrap();
+    snapshot::save(&tenant, &mut copy, SaveOptions::default(), &saved).unwrap();
     snapshot::verify(open(&copy).unwrap(), &again).unwrap();
     assert_eq!((again.report().items, again.report().damaged), (saved.report().items, 0));
 

@@ -10,6 +10,7 @@ mod random;
 mod twins;
 
 mod connection;
+mod disk;
 mod hashes;
 mod keys;
 mod large;
@@ -50,18 +51,24 @@ fn compare_rounds(families: &[&[Generator]], rounds: u64) {
         let _hint = ReplayHint(seed);
         for version in [2, 3] {
             twins.start_afresh(version);
-            run_sequence(&mut twins, &generators, Gen::new(2 * seed + u64::from(version)));
+            run_sequence(&mut twins, &generators, Gen::new(2 * seed + u64::from(version)), || ());
             twins.compare_contents();
         }
     }
 }
 
-fn run_sequence(twins: &mut Twins, generators: &[Generator], mut g: Gen) {
+fn run_sequence(
+    twins: &mut Twins,
+    generators: &[Generator],
+    mut g: Gen,
+    mut between: impl FnMut(),
+) {
     let mut left = STEPS;
     while left > 0 {
         let depth = if g.one_in(3) { 1 } else { g.rng.usize(1..=MAX_PIPELINE.min(left)) };
         let pipeline = (0..depth).map(|_| g.pick(generators)(&mut g)).reduce(Step::then);
         twins.run(pipeline.unwrap());
+        between();
         left -= depth;
     }
 }

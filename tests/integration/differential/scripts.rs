@@ -34,7 +34,7 @@ pub const COMMANDS: &[Generator] = &[
 ];
 
 /// With a script that runs its arguments as a command.
-fn relay(command: Command<'_>) -> Command<'_> {
+pub fn relay(command: Command<'_>) -> Command<'_> {
     command.with(|g| g.pick(&[CALL, PCALL, CALL_IN_RESP3])).arg("0")
 }
 

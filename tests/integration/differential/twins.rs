@@ -30,6 +30,11 @@ impl Twins {
     pub fn start(version: u8) -> Self {
         let larder = Larder::start_with(&["limits.max_value=1MiB"]);
         let token = larder.tenant("twin");
+        Self::around(larder, token, version)
+    }
+
+    /// The server takes values of up to 1 MiB.
+    pub fn around(larder: Larder, token: String, version: u8) -> Self {
         let socket = larder.scratch().join("redis.sock");
         let mut redis = Command::new("redis-server");
         redis.args(["--port", "0", "--save", "", "--proto-max-bulk-len", "1mb"]);

@@ -88,7 +88,7 @@ fn wait_for_metrics(larder: &Larder, lines: &[&str]) {
 }
 
 /// Past this size a write to a file fails, as it does on a full disk.
-fn limit_files(larder: &Larder, size: &str) {
+pub fn limit_files(larder: &Larder, size: &str) {
     let pid = larder.pid(Role::Dataplane).unwrap().to_string();
     Program::new("prlimit").args(&["--pid", &pid, &format!("--fsize={size}:")]).output();
 }

@@ -11,6 +11,8 @@ use std::path::PathBuf;
 
 use larder_link::ids::TenantId;
 
+pub use faults::limit_files;
+
 use crate::support::{Client, Larder, Reply};
 
 /// Each key's type, expiry and value, by its database and name.

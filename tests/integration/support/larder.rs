@@ -18,7 +18,7 @@ use super::{Api, Client, IoMode, Process, Reply, Role, larder_command, wait_for,
 pub struct Larder {
     /// The state folder. A test may change it before the first start.
     pub dir: PathBuf,
-    settings: Vec<String>,
+    pub settings: Vec<String>,
     resp: Port,
     memcache: Port,
     console: Port,

@@ -216,9 +216,8 @@ impl<'a> Judge<'a> {
                 self.spared += 1;
                 return Some(found);
             }
-            if found.remove() {
-                let reason = if expired { Reason::Expired } else { Reason::Evicted };
-                self.work.count_removal(entry, hash, Some(reason));
+            let reason = if expired { Reason::Expired } else { Reason::Evicted };
+            if self.work.remove_victim(&found, hash, reason) {
                 self.evicted += 1;
                 if self.rule.ghosts && !expired {
                     found.leave_ghost(hash, |bytes| self.pay_for_ghosts(bytes));

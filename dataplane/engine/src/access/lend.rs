@@ -71,7 +71,8 @@ impl Work<'_> {
         let work = Work { state: other, me: self.me, pin: &pin, now: self.now };
         let step = matches!(other.gate.passage(), Passage::Open).then(|| {
             other.store.lock().collect();
-            work.free_some(most)
+            // A reservation does not wait for another tenant's disk writes.
+            work.free(most, self.state.account.would_borrow(EXTENT as u64))
         });
         self.me.leave(Seat::Visit);
         step

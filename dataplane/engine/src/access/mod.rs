@@ -1,6 +1,8 @@
 //! A thread's stay in one tenant. It lasts for a batch of work, and never across a wait: while it
 //! lasts, no memory of the engine that was unlinked since it began can be used again.
 
+mod demote;
+mod disk;
 mod evict;
 mod expire;
 #[allow(unsafe_code)]
@@ -9,6 +11,7 @@ mod lend;
 mod read;
 mod room;
 mod tidy;
+mod walk;
 mod work;
 mod write;
 
@@ -21,9 +24,11 @@ pub(crate) use kept::Kept;
 pub use read::MAX_READ_AT_ONCE;
 pub use write::{WriteError, item_size};
 
+use disk::Desk;
 use work::Work;
 
 use crate::curve::Event;
+use crate::disk::{Need, Shelf};
 use crate::engine::Core;
 use crate::epoch::{Participant, Pin, Seat};
 use crate::gate::Passage;
@@ -35,13 +40,15 @@ use crate::tenant::{State, Tenant};
 pub struct Local {
     me: Arc<Participant>,
     core: Arc<Core>,
-    /// Its record has room for one pin.
-    unshared: PhantomData<Cell<()>>,
+    /// It also keeps `Local` from being shared: the record has room for one pin.
+    desk: Desk,
 }
 
 pub struct Access<'a> {
     tenant: &'a Tenant,
     state: &'a State,
+    shelf: Option<&'a Shelf>,
+    desk: &'a Desk,
     me: &'a Participant,
     pin: Pin,
     /// Zero until something needs it.
@@ -62,7 +69,7 @@ pub struct Exclusive {
 
 impl Local {
     pub(crate) fn new(core: Arc<Core>) -> Self {
-        Self { me: core.epochs.join(), core, unshared: PhantomData }
+        Self { me: core.epochs.join(), core, desk: Desk::default() }
     }
 
     /// `None` while the gate is closed by another. Try again soon.
@@ -89,6 +96,8 @@ impl Local {
         let mut access = Access {
             tenant,
             state,
+            shelf: state.shelf(),
+            desk: &self.desk,
             me,
             pin: core.epochs.enter(me, Seat::Home, state.gate_id()),
             now: Cell::new(exclusive.map_or(0, |exclusive| exclusive.closed_at)),
@@ -128,6 +137,7 @@ impl Access<'_> {
 
     /// Lets go of every entry, so that what was evicted meanwhile can be used again.
     pub fn refresh(&mut self) {
+        self.return_loans();
         self.pin = self.state.core.epochs.enter(self.me, Seat::Home, self.state.gate_id());
         if !self.keeps_time {
             self.now.set(0);
@@ -157,6 +167,14 @@ impl Access<'_> {
     }
 
     fn flush_alone(&mut self, db: Db) {
+        if self.shelf.is_some_and(|shelf| shelf.flush(db)) {
+            self.state.outdate();
+            self.state.watches.touch_flushed(db);
+        }
+        self.flush_memory(db);
+    }
+
+    fn flush_memory(&mut self, db: Db) {
         let state = self.state;
         let Some(flushed) = state.index(db).flush(&mut self.pin) else { return };
         state.outdate();
@@ -193,6 +211,11 @@ impl Drop for Access<'_> {
     #[inline]
     fn drop(&mut self) {
         self.me.leave(Seat::Home);
+        if self.shelf.is_some() {
+            self.return_loans();
+            self.desk.reads.borrow_mut().leave();
+            self.desk.need.set(Need::default());
+        }
         let counters = self.work().counters();
         for (counter, count) in [(&counters.hits, &self.hits), (&counters.misses, &self.misses)] {
             if count.get() != 0 {

@@ -1,7 +1,11 @@
-//! Reads. None of them takes a lock, except the walks, which latch one table at a time.
+//! Reads. None takes a lock for a key that is in memory.
+
+use std::sync::atomic::Ordering::SeqCst;
 
 use super::Access;
+use super::disk::Sighting;
 use crate::curve::Event;
+use crate::disk::Shelf;
 use crate::entry::Entry;
 use crate::index::Found;
 use crate::key::{Db, Key};
@@ -17,8 +21,8 @@ const READ_ATTEMPTS: usize = 3;
 #[derive(Clone, Copy, PartialEq)]
 enum Witness<'a> {
     Present(Entry<'a>),
-    /// With the index's mark of inserts.
-    Absent(u64),
+    /// With the index's mark of inserts, and the disk's.
+    Absent((u64, u64)),
 }
 
 impl Access<'_> {
@@ -48,15 +52,25 @@ impl Access<'_> {
     /// Counts as a use of the key.
     #[inline]
     pub fn touch(&self, key: &Key<'_>) -> Option<Entry<'_>> {
-        let found = self.find_live(key)?;
-        self.note_use(&found);
-        Some(found.entry)
+        match self.find_live(key)? {
+            Sighting::Memory(found) => {
+                self.note_use(&found);
+                Some(found.entry)
+            }
+            Sighting::Disk(entry) => {
+                self.note_disk_use(self.shelf?, key, entry);
+                Some(entry)
+            }
+        }
     }
 
     /// Counts as nothing.
     #[inline]
     pub fn peek(&self, key: &Key<'_>) -> Option<Entry<'_>> {
-        self.find_live(key).map(|found| found.entry)
+        self.find_live(key).map(|sighting| match sighting {
+            Sighting::Memory(found) => found.entry,
+            Sighting::Disk(entry) => entry,
+        })
     }
 
     /// Shows `visit` the keys as they all were at one instant. False, without a call, if there are
@@ -78,15 +92,18 @@ impl Access<'_> {
             };
             if keys.clone().zip(&*seen).all(same) {
                 for (key, seen) in keys.zip(seen) {
-                    visit(self.count(
-                        &key,
-                        match *seen {
-                            Some(Witness::Present(entry)) if !self.work().is_expired(entry) => {
-                                Some(entry)
-                            }
-                            _ => None,
-                        },
-                    ));
+                    let entry = match *seen {
+                        Some(Witness::Present(entry)) if !self.work().is_expired(entry) => {
+                            Some(entry)
+                        }
+                        _ => None,
+                    };
+                    if let (Some(shelf), Some(entry)) = (self.shelf, entry)
+                        && entry.place().is_some()
+                    {
+                        self.note_disk_use(shelf, &key, entry);
+                    }
+                    visit(self.count(&key, entry));
                 }
                 return true;
             }
@@ -94,41 +111,28 @@ impl Access<'_> {
         false
     }
 
-    /// Visits about `count` items, and gives the cursor to go on from, or zero at the end. A walk
-    /// from zero to zero misses no key that is there throughout, but may repeat some.
-    pub fn scan<'s>(
-        &'s self,
-        db: Db,
-        cursor: u64,
-        count: usize,
-        visit: impl FnMut(Entry<'s>),
-    ) -> u64 {
-        let (mut slots, keys) = (Vec::new(), self.state.db_size(db).keys);
-        let next = self.state.index(db).scan(cursor, count, keys, &self.pin, &mut slots);
-        slots.iter().for_each(|slot| crate::memory::prefetch(slot.address()));
-        let entries = slots.into_iter().map(|slot| slot.entry(&self.pin));
-        entries.filter(|&entry| !self.work().is_expired(entry)).for_each(visit);
-        next
-    }
-
-    pub fn random(&self, db: Db) -> Option<Entry<'_>> {
-        self.state.index(db).sample(fastrand::u64(..), &self.pin, |slot| {
-            Some(slot.entry(&self.pin)).filter(|&entry| !self.work().is_expired(entry))
-        })
-    }
-
     pub fn watch(&self, key: &Key<'_>) -> Watch {
         Watch::new(self.tenant, key, || self.peek(key).map(Entry::expires))
     }
 
     #[inline]
-    fn find_live(&self, key: &Key<'_>) -> Option<Found<'_>> {
-        let found = self.work().find(key)?;
-        if self.work().is_expired(found.entry) {
-            self.drop_expired(&found, key);
-            return None;
+    fn find_live(&self, key: &Key<'_>) -> Option<Sighting<'_, Entry<'_>>> {
+        match self.find_anywhere(key)? {
+            Sighting::Memory(found) if self.work().is_expired(found.entry) => {
+                self.drop_expired(&found, key);
+                None
+            }
+            live => Some(live),
         }
-        Some(found)
+    }
+
+    /// What it finds in memory may have expired.
+    #[inline]
+    pub(super) fn find_anywhere(&self, key: &Key<'_>) -> Option<Sighting<'_, Entry<'_>>> {
+        match self.work().find(key) {
+            Some(found) => Some(Sighting::Memory(found)),
+            None => self.look_further(self.shelf?, key),
+        }
     }
 
     /// Spares the sweep, if that takes no waiting. Telling a listener might.
@@ -152,9 +156,14 @@ impl Access<'_> {
     #[inline]
     fn count<'e>(&self, key: &Key<'_>, entry: Option<Entry<'e>>) -> Option<Entry<'e>> {
         let work = self.work();
-        work.sample(key, |id| {
-            entry.map_or(Event::Miss(id), |it| Event::Hit(id, work.describe(it)))
-        });
+        // More memory would not hold a blob that went straight to disk.
+        let is_blob =
+            |shelf: &Shelf| entry.and_then(Entry::string_len).is_some_and(|len| shelf.is_blob(len));
+        if !self.shelf.is_some_and(is_blob) {
+            work.sample(key, |id| {
+                entry.map_or(Event::Miss(id), |it| Event::Hit(id, work.describe(it)))
+            });
+        }
         let count = if entry.is_some() { &self.hits } else { &self.misses };
         count.set(count.get() + 1);
         entry
@@ -163,12 +172,15 @@ impl Access<'_> {
     /// An item's address is not used again under this pin, so the same entry is the same write.
     /// `None` if the key is absent and a key like it is being inserted.
     fn witness(&self, key: &Key<'_>, is_use: bool) -> Option<Witness<'_>> {
-        let mark = || self.state.index(key.db).insert_mark(key.hash, &self.pin);
-        let found = match self.work().find(key) {
-            Some(found) => found,
+        let arrivals = || self.shelf.map_or(0, |shelf| shelf.arrivals.load(SeqCst));
+        let mark =
+            || Some((self.state.index(key.db).insert_mark(key.hash, &self.pin)?, arrivals()));
+        let found = match self.find_anywhere(key) {
+            Some(Sighting::Memory(found)) => found,
+            Some(Sighting::Disk(entry)) => return Some(Witness::Present(entry)),
             None => {
                 let before = mark()?;
-                let absent = self.work().find(key).is_none() && mark() == Some(before);
+                let absent = self.find_anywhere(key).is_none() && mark() == Some(before);
                 return absent.then_some(Witness::Absent(before));
             }
         };

@@ -3,6 +3,7 @@
 
 use super::work::Work;
 use super::{Access, WriteError};
+use crate::disk::Shelf;
 use crate::memory::{EXTENT, Margin, Shortage};
 use crate::policy::Rule;
 use crate::store::{End, Store};
@@ -120,6 +121,11 @@ impl Work<'_> {
     /// One step toward less memory: what is dead, then holes, and last what the policy picks,
     /// if that is no more than `most` bytes.
     pub(super) fn free_some(self, most: u64) -> Step {
+        self.free(most, true)
+    }
+
+    /// Unless it `is_patient`, it evicts even what the disk has no time to take.
+    pub(super) fn free(self, most: u64, is_patient: bool) -> Step {
         let state = self.state;
         let mut store = state.store.lock();
         // Nothing below may run while a flushed index still owns items.
@@ -149,6 +155,8 @@ impl Work<'_> {
         let is_waiting = store.claimed > 0 || store.slots_in_limbo() > 0;
         if !state.evicts() {
             drop(store);
+        } else if is_patient && state.shelf().is_some_and(Shelf::holds_back) {
+            return Step::Waiting;
         } else if let Some(step) = self.evict(most, store) {
             return step;
         }

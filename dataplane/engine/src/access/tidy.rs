@@ -28,7 +28,7 @@ impl Access<'_> {
         }
         let alone = self.is_alone();
         if alone {
-            Db::all().filter(is_empty).for_each(|db| self.flush_alone(db));
+            Db::all().filter(is_empty).for_each(|db| self.flush_memory(db));
         }
         state.gate.open();
         alone

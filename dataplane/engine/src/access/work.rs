@@ -4,6 +4,7 @@
 use std::cell::Cell;
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::item_size;
 use crate::counters::Counters;
 use crate::curve::{Event, Item};
 use crate::entry::Entry;
@@ -110,11 +111,7 @@ impl<'a> Work<'a> {
 
     #[inline]
     pub(super) fn announce(self, entry: Entry<'_>, reason: Reason) {
-        let counter = match reason {
-            Reason::Evicted => &self.counters().evictions,
-            Reason::Expired => &self.counters().expirations,
-        };
-        counter.fetch_add(1, Relaxed);
+        self.counters().count_removal(reason);
         if let Some(listener) = &self.state.listener {
             listener.removed(entry, reason);
         }
@@ -136,10 +133,11 @@ impl<'a> Work<'a> {
     /// What an item costs its tenant, with its part of a segment's unused end.
     #[cold]
     pub(super) fn describe(self, entry: Entry<'_>) -> Item {
-        let bytes = match self.unit_of(entry).kind() {
-            Kind::Segment => (EXTENT / (EXTENT / entry.size())) as u64,
-            Kind::Slot => Slabs::cost(entry.size()),
-            Kind::Heap | Kind::Object => self.unit_of(entry).bytes(),
+        let bytes = match entry.place().is_none().then(|| self.unit_of(entry).kind()) {
+            None => item_size(entry.key().len(), entry.string_len().unwrap_or(0)),
+            Some(Kind::Segment) => (EXTENT / (EXTENT / entry.size())) as u64,
+            Some(Kind::Slot) => Slabs::cost(entry.size()),
+            Some(Kind::Heap | Kind::Object) => self.unit_of(entry).bytes(),
         };
         Item { bytes: bytes + INDEX_BYTES, expires: entry.expires() }
     }

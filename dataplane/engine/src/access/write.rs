@@ -3,9 +3,11 @@
 use std::any::Any;
 
 use super::Access;
+use super::disk::Sighting;
 use super::work::Work;
 use crate::config::Backend;
 use crate::curve::Event;
+use crate::disk::{Cause, Print, Shard, Shelf, Spot};
 use crate::entry::{Draft, Entry, Placement};
 use crate::index::{Buckets, Found, Insertion};
 use crate::key::{Key, MAX_KEY};
@@ -40,17 +42,19 @@ enum Expect<'a> {
 }
 
 #[derive(Clone, Copy)]
-struct Write<'a> {
-    key: Key<'a>,
-    value: Value<'a>,
-    meta: Meta,
+pub(super) struct Write<'a> {
+    pub(super) key: Key<'a>,
+    pub(super) value: Value<'a>,
+    pub(super) meta: Meta,
     expect: Expect<'a>,
     /// It replaces as much as it adds, so a full tenant may use its headroom.
     is_neutral: bool,
+    /// It only brings the item back from disk.
+    is_move: bool,
 }
 
 /// Why an attempt stored nothing.
-enum Setback {
+pub(super) enum Setback {
     Unexpected,
     Crowded,
     Error(WriteError),
@@ -68,8 +72,7 @@ pub fn item_size(key_len: usize, value_len: usize) -> u64 {
 impl Access<'_> {
     #[inline]
     pub fn set(&self, key: &Key<'_>, value: Value<'_>, meta: Meta) -> Result<(), WriteError> {
-        let write = Write { key: *key, value, meta, expect: Expect::Anything, is_neutral: false };
-        self.write(write).map(drop)
+        self.write(Write::new(key, value, meta, Expect::Anything)).map(drop)
     }
 
     /// Writes only if the key still has `expected`. On false, read it again: the item may also
@@ -82,14 +85,31 @@ impl Access<'_> {
         value: Value<'_>,
         meta: Meta,
     ) -> Result<bool, WriteError> {
-        let expect = Expect::Exactly(expected);
-        self.write(Write { key: *key, value, meta, expect, is_neutral: false })
+        self.write(Write::new(key, value, meta, Expect::Exactly(expected)))
     }
 
     /// Like [`Self::replace`] with the same value. A blob or object is not copied.
     pub fn set_meta(&self, key: &Key<'_>, of: Entry<'_>, meta: Meta) -> Result<bool, WriteError> {
-        let expect = Expect::Exactly(Some(of));
-        self.write(Write { key: *key, value: of.value(), meta, expect, is_neutral: true })
+        let write = Write::new(key, of.value(), meta, Expect::Exactly(Some(of)));
+        self.write(Write { is_neutral: true, ..write })
+    }
+
+    /// Brings an item back from disk, if there is room for it at once.
+    pub(super) fn promote(&self, key: &Key<'_>, entry: Entry<'_>) {
+        let write = Write::new(key, entry.value(), entry.meta(), Expect::Exactly(Some(entry)));
+        let _ = self.write(Write { is_move: true, ..write });
+    }
+
+    /// Removes a key without reading it from disk.
+    pub fn discard(&self, key: &Key<'_>) {
+        while let Some(shelf) = self.shelf
+            && let Ok(Sighting::Disk(spot)) = self.work().sight(shelf, key)
+        {
+            if shelf.dismiss(self.state, spot, Some(key.bytes), Cause::Deleted) {
+                return;
+            }
+        }
+        self.remove(key);
     }
 
     pub fn remove(&self, key: &Key<'_>) -> Option<Entry<'_>> {
@@ -132,7 +152,17 @@ impl Access<'_> {
     fn remove_where(&self, key: &Key<'_>, wanted: impl Fn(Entry<'_>) -> bool) -> Option<Entry<'_>> {
         let work = self.work();
         loop {
-            let found = work.find(key).filter(|found| wanted(found.entry))?;
+            let found = match self.find_anywhere(key)? {
+                Sighting::Memory(found) => Some(found).filter(|found| wanted(found.entry))?,
+                Sighting::Disk(entry) => {
+                    let (shelf, place) = self.shelf.zip(entry.place()).filter(|_| wanted(entry))?;
+                    let spot = Spot::at(key.db, key.hash, place);
+                    match shelf.dismiss(self.state, spot, Some(key.bytes), Cause::Deleted) {
+                        true => return Some(entry),
+                        false => continue,
+                    }
+                }
+            };
             if found.remove() {
                 let expired = work.is_expired(found.entry);
                 work.count_removal(found.entry, key.hash, expired.then_some(Reason::Expired));
@@ -148,7 +178,18 @@ impl Access<'_> {
             _ if write.key.bytes.len() > MAX_KEY => return Err(WriteError::TooLarge),
             Value::Bytes(bytes) if bytes.len() > INLINE_LIMIT => return self.copy(write, bytes),
             Value::Bytes(_) => write.key.bytes.len() <= LONGEST_KEY_IN_EXTENT,
-            Value::Blob(_) | Value::Object(_) => false,
+            Value::Blob(blob) => match self.way_to_disk(&write, blob.len())? {
+                Some(shelf) => match self.work().write_to_disk(shelf, &write) {
+                    Ok(false) => false,
+                    outcome => return Ok(outcome.is_ok()),
+                },
+                None => false,
+            },
+            Value::Object(_) => false,
+            Value::Far(far) => {
+                let Some(blob) = far.read_start(far.len()) else { return Ok(false) };
+                return self.write(Write { value: Value::Blob(&blob), ..write });
+            }
         };
         loop {
             let found = self.work().find(&write.key);
@@ -170,8 +211,18 @@ impl Access<'_> {
         }
     }
 
+    /// The shelf, if the value is to go straight there. A disk that has stalled is passed over.
+    fn way_to_disk(&self, write: &Write<'_>, len: usize) -> Result<Option<&Shelf>, WriteError> {
+        let takes = |shelf: &&Shelf| shelf.is_blob(len) && shelf.takes(write.key.bytes.len(), len);
+        match self.shelf.filter(takes).filter(|_| self.state.evicts()) {
+            Some(shelf) if shelf.holds_back() => Err(WriteError::Busy),
+            shelf => Ok(shelf.filter(|shelf| !shelf.is_stalled())),
+        }
+    }
+
     #[inline(never)]
     fn copy(&self, write: Write<'_>, bytes: &[u8]) -> Result<bool, WriteError> {
+        self.way_to_disk(&write, bytes.len())?;
         if !self.work().is_expected(&write, self.work().find(&write.key)) {
             return Ok(false);
         }
@@ -270,11 +321,35 @@ impl Access<'_> {
     }
 }
 
-impl<'a> Work<'a> {
+impl<'a> Write<'a> {
     #[inline]
-    fn is_expected(self, write: &Write<'_>, found: Option<Found<'_>>) -> bool {
-        let Expect::Exactly(expected) = write.expect else { return true };
-        found.map(|found| found.entry).filter(|&entry| !self.is_expired(entry)) == expected
+    fn new(key: &Key<'a>, value: Value<'a>, meta: Meta, expect: Expect<'a>) -> Self {
+        Self { key: *key, value, meta, expect, is_neutral: false, is_move: false }
+    }
+
+    /// What the key has on disk, for a key that is not in memory.
+    pub(super) fn expected_on_disk(&self, shard: &mut Shard<'_>) -> Result<Option<Spot>, Setback> {
+        let spot = shard.get(self.key.db, Print::of(self.key.hash));
+        match self.expect {
+            Expect::Exactly(entry) if entry.and_then(Entry::place) != spot.map(|it| it.place) => {
+                Err(Setback::Unexpected)
+            }
+            _ => Ok(spot),
+        }
+    }
+}
+
+impl<'a> Work<'a> {
+    /// As far as memory can tell.
+    #[inline]
+    pub(super) fn is_expected(self, write: &Write<'_>, found: Option<Found<'_>>) -> bool {
+        match write.expect {
+            Expect::Anything => true,
+            Expect::Exactly(Some(expected)) if expected.place().is_some() => found.is_none(),
+            Expect::Exactly(expected) => {
+                found.map(|found| found.entry).filter(|&entry| !self.is_expired(entry)) == expected
+            }
+        }
     }
 
     /// A key stays in its queue, and one that was evicted lately goes straight to the main one.
@@ -320,11 +395,20 @@ impl<'a> Work<'a> {
                 // miss the slot, and free an item that the index still points to.
                 assert!(key.hash == self.state.hash(key.bytes), "the key is another tenant's");
                 let hash_of = |entry: Entry<'_>| self.state.hash_of(entry);
+                let mut shard = self.state.shelf().map(|shelf| shelf.shard(Print::of(key.hash)));
+                let on_disk = shard.as_mut().map(|it| write.expected_on_disk(it)).transpose()?;
                 match index.insert(key.hash, key.bytes, entry, self.pin, hash_of) {
                     Insertion::Exists => {}
                     Insertion::Crowded => return Err(Setback::Crowded),
                     Insertion::Done => {
                         self.counters().count_keys(key.db, 1, expiring);
+                        if let Some((shard, spot)) = shard.as_mut().zip(on_disk.flatten()) {
+                            shard.supersede(spot);
+                            if write.is_move {
+                                return Ok(None);
+                            }
+                            self.state.outdate();
+                        }
                         if queue == Queue::Main {
                             index.forget_ghost(key.hash, self.pin);
                         }

@@ -7,6 +7,7 @@ use super::notifier::{Callback, Notifier};
 use super::{Cache, Error};
 use crate::clock::Clock;
 use crate::config::{Backend, EngineConfig, HugePages, Policy, TenantConfig};
+use crate::disk::{Disk, DiskOptions};
 use crate::engine::Engine;
 use crate::tenant::Reason;
 
@@ -32,12 +33,13 @@ pub struct Builder {
     backend: Backend,
     policy: Option<Policy>,
     callback: Option<Callback>,
+    disk: Option<DiskOptions>,
 }
 
 impl Builder {
     pub(super) fn new(memory: u64) -> Self {
         let engine = EngineConfig { memory, ..EngineConfig::default() };
-        Self { engine, backend: Backend::default(), policy: None, callback: None }
+        Self { engine, backend: Backend::default(), policy: None, callback: None, disk: None }
     }
 
     /// The default is [`Backend::Segment`].
@@ -107,6 +109,28 @@ impl Builder {
         self
     }
 
+    /// Gives the cache a disk tier. What memory evicts moves there, and blobs go there at once.
+    /// What is in its folder from an earlier cache is part of this one.
+    ///
+    /// A read from disk blocks its thread. [`Self::on_removal`] hears nothing of items that go to
+    /// disk, nor of their end there.
+    ///
+    /// ```
+    /// use larder_engine::{Cache, DiskOptions};
+    /// # let folder = tempfile::tempdir()?;
+    ///
+    /// let open = || Cache::builder(8 << 20).disk(DiskOptions::new(folder.path(), 1 << 30)).build();
+    /// let cache = open()?;
+    /// cache.set("film", vec![7; 1 << 20])?;
+    /// cache.close()?;
+    /// assert_eq!(open()?.get("film").unwrap().len(), 1 << 20);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn disk(mut self, options: DiskOptions) -> Self {
+        self.disk = Some(options);
+        self
+    }
+
     /// Makes the cache, and starts its background thread.
     pub fn build(self) -> Result<Cache, Error> {
         let (backend, limit) = (self.backend, self.engine.memory);
@@ -121,7 +145,10 @@ impl Builder {
         let config = TenantConfig { limit, backend, policy, ..TenantConfig::default() };
         let notifier = self.callback.map(|callback| Arc::new(Notifier::new(callback)) as _);
         let tenant = engine.add_listened_tenant(config, notifier);
-        Ok(Cache::new(engine, tenant))
+        let disk = self.disk.map(|options| Disk::open(&engine, options, None));
+        let disk = disk.transpose().map_err(Error::Disk)?;
+        disk.iter().for_each(|disk| disk.attach(&tenant, "cache"));
+        Ok(Cache::new(engine, tenant, disk))
     }
 }
 

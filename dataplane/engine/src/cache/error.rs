@@ -30,4 +30,10 @@ pub enum Error {
     /// No room came free in five seconds, because handles keep the memory that eviction needs.
     #[error("no room came free, because handles keep the cache's memory in use")]
     Stalled,
+    /// The disk tier's folder cannot be made, or is in use.
+    #[error("cannot open the disk tier: {0}")]
+    Disk(#[source] io::Error),
+    /// This first error has turned the disk tier off. Memory keeps serving.
+    #[error("the disk tier is off: {0}")]
+    DiskOff(String),
 }

@@ -1,6 +1,7 @@
 //! The engine as a library: one keyspace, with calls that block instead of asking for a retry.
 
 mod builder;
+mod disk;
 mod error;
 mod handle;
 mod loads;
@@ -22,6 +23,7 @@ pub use snapshots::SnapshotOptions;
 
 use crate::access::{Access, Kept, WriteError, item_size};
 use crate::counters::Stats;
+use crate::disk::{Disk, Need};
 use crate::engine::Engine;
 use crate::entry::Entry;
 use crate::key::{Db, Key};
@@ -36,6 +38,7 @@ use crate::value::{Meta, Value};
 pub struct Cache(Arc<Shared>);
 
 struct Shared {
+    disk: Option<Disk>,
     seats: ThreadLocal<seat::Seat>,
     loads: loads::Loads,
     tenant: Tenant,
@@ -53,8 +56,9 @@ impl Cache {
         Builder::new(memory)
     }
 
-    fn new(engine: Engine, tenant: Tenant) -> Self {
+    fn new(engine: Engine, tenant: Tenant, disk: Option<Disk>) -> Self {
         Self(Arc::new(Shared {
+            disk,
             seats: ThreadLocal::new(),
             loads: Default::default(),
             tenant,
@@ -109,7 +113,8 @@ impl Cache {
 
     /// Removes a key. False if there was none.
     pub fn remove(&self, key: impl AsRef<[u8]>) -> bool {
-        let (key, access) = (key.as_ref(), self.enter());
+        let key = key.as_ref();
+        let access = self.enter_for(key, Some(Need::Head));
         access.remove(&access.key(Db::default(), key)).is_some()
     }
 
@@ -129,7 +134,7 @@ impl Cache {
         expected: Option<&[u8]>,
         new: Option<&[u8]>,
     ) -> Result<bool, Error> {
-        self.write(key.as_ref(), |access, key| {
+        self.write(key.as_ref(), Some(Need::Whole), |access, key| {
             loop {
                 let old = access.touch(key);
                 if old.and_then(Entry::bytes) != expected {
@@ -162,7 +167,7 @@ impl Cache {
     ) -> Result<Option<V>, Error> {
         let key = key.as_ref();
         loop {
-            let access = self.enter();
+            let access = self.enter_for(key, Some(Need::Whole));
             let kept = access.touch(&access.key(Db::default(), key)).map(|old| access.keep(old));
             drop(access);
             let old = kept.as_ref().map(Kept::entry);
@@ -173,7 +178,7 @@ impl Cache {
             if new.is_some() && cost > self.0.tenant.0.account.meter.largest_value() {
                 return Err(Error::ValueTooLarge);
             }
-            if self.write(key, |access, key| swap(access, key, old, bytes))? {
+            if self.write(key, None, |access, key| swap(access, key, old, bytes))? {
                 return Ok(new);
             }
         }
@@ -207,17 +212,13 @@ impl Cache {
         // Another thread's load waits for a batch or a callback to end.
         let is_callback = self.0.tenant.0.listener.as_ref().is_some_and(|it| it.is_settling());
         let _turn = (!self.is_in_batch() && !is_callback).then(|| self.0.loads.wait_for_turn(key));
-        let peek = || {
-            let access = self.enter();
-            Handle::new(&access, access.peek(&access.key(Db::default(), key))?)
-        };
-        if let Some(found) = peek() {
+        if let Some(found) = self.peek(key) {
             return Ok(found);
         }
         let value = load()?;
         // A value that was set during the load is newer, and stays.
         let _ = self.set_with(key, &value, options.if_absent());
-        Ok(peek().unwrap_or_else(|| {
+        Ok(self.peek(key).unwrap_or_else(|| {
             let meta = options.meta(&self.enter());
             Handle::loaded(key, value.as_ref(), meta)
         }))
@@ -265,9 +266,21 @@ impl Cache {
     /// # Ok::<(), larder_engine::Error>(())
     /// ```
     pub fn scan(&self, cursor: u64, count: usize) -> (u64, Vec<Handle<'_>>) {
-        let (access, mut items) = (self.enter(), Vec::new());
-        let keep = |entry| items.extend(Handle::new(&access, entry));
-        (access.scan(Db::default(), cursor, count, keep), items)
+        let (mut items, mut far) = (Vec::new(), Vec::new());
+        let next = loop {
+            let access = self.enter();
+            let keep = |entry: Entry<'_>| match entry.value() {
+                Value::Far(_) => far.push(entry.key().to_vec()),
+                _ => items.extend(Handle::new(&access, entry)),
+            };
+            if let Some(next) = access.try_scan(Db::default(), cursor, count, keep) {
+                break next;
+            }
+            drop(access);
+            self.local().wait_for_reads();
+        };
+        items.extend(far.iter().filter_map(|key| self.peek(key)));
+        (next, items)
     }
 
     /// Removes every item at once. Their memory comes back in the background.
@@ -290,12 +303,17 @@ impl Cache {
     }
 
     fn get_bytes(&self, key: &[u8]) -> Option<Handle<'_>> {
-        let access = self.enter();
+        let access = self.enter_for(key, Some(Need::Whole));
         Handle::new(&access, access.get(&access.key(Db::default(), key))?)
     }
 
+    fn peek(&self, key: &[u8]) -> Option<Handle<'_>> {
+        let access = self.enter_for(key, Some(Need::Whole));
+        Handle::new(&access, access.peek(&access.key(Db::default(), key))?)
+    }
+
     fn set_bytes(&self, key: &[u8], value: &[u8], options: SetOptions) -> Result<bool, Error> {
-        self.write(key, |access, key| {
+        self.write(key, options.exists.map(|_| Need::Head), |access, key| {
             let (value, meta) = (Value::Bytes(value), options.meta(access));
             let Some(exists) = options.exists else {
                 return access.set(key, value, meta).map(|()| true);

@@ -50,7 +50,7 @@ impl Listener for Notifier {
         let value = match entry.value() {
             Value::Bytes(bytes) => Copied::Bytes(bytes.into()),
             Value::Blob(blob) => Copied::Blob(blob.clone()),
-            Value::Object(_) => return,
+            Value::Object(_) | Value::Far(_) => return,
         };
         let removal = Removal { key: (*entry.key()).into(), value, reason };
         let mut queue = self.queue.lock();

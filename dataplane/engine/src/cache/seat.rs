@@ -7,6 +7,7 @@ use crossbeam_utils::Backoff;
 
 use super::{Cache, Error};
 use crate::access::{Access, Exclusive, Local, WriteError};
+use crate::disk::Need;
 use crate::key::{Db, Key, MAX_KEY};
 
 /// How long a write waits for room. [`Error::Stalled`] states it.
@@ -38,6 +39,7 @@ impl Cache {
     pub(super) fn write<T>(
         &self,
         key: &[u8],
+        need: Option<Need>,
         attempt: impl Fn(&Access<'_>, &Key<'_>) -> Result<T, WriteError>,
     ) -> Result<T, Error> {
         if key.len() > MAX_KEY {
@@ -45,7 +47,7 @@ impl Cache {
         }
         let mut started = None;
         let mut once = || {
-            let access = self.enter();
+            let access = self.enter_for(key, need);
             let outcome = attempt(&access, &access.key(Db::default(), key));
             drop(access);
             self.settle();
@@ -99,6 +101,10 @@ impl Cache {
         {
             listener.settle();
         }
+    }
+
+    pub(super) fn local(&self) -> &Local {
+        &self.seat().local
     }
 
     #[inline]

@@ -60,7 +60,7 @@ impl Cache {
         self.with_progress(|progress| {
             let mut draft = Draft::beside(path.as_ref())?;
             let options = SaveOptions { threads, ..SaveOptions::default() };
-            snapshot::save(&self.0.tenant, &mut draft, options, progress, |_| Ok(()))?;
+            snapshot::save(&self.0.tenant, &mut draft, options, progress)?;
             Ok(draft.commit(path.as_ref())?)
         })
     }

@@ -17,8 +17,10 @@
 //! │value len│ key len│ fields  │single│ db  │packed│ dead │ 0 │ blob or object (8), flags (4),
 //! └─────────┴────────┴─────────┴──────┴─────┴──────┴──────┴───┘ key, value
 //! ```
+//!
+//! Bit 14 marks a loan from the disk tier, and bit 15 one whose blob is a [`Far`](crate::disk::Far).
 
-use super::packing;
+use super::{Placement, packing};
 use crate::key::Db;
 use crate::value::{Meta, Value};
 
@@ -31,6 +33,8 @@ const COMPACT: u64 = 1;
 pub(super) const DEAD: u64 = 1 << 1;
 const PACKED: u64 = 1 << 2;
 const SINGLE: u64 = 1 << 7;
+const LOAN: u64 = 1 << 14;
+const FAR: u64 = 1 << 15;
 
 /// An optional field. They lie in the order of their bits.
 #[derive(Clone, Copy)]
@@ -58,14 +62,16 @@ impl Header {
         packed: bool,
         value: Value<'_>,
         meta: Meta,
-        single: bool,
+        placement: Placement,
     ) -> Self {
+        let single = placement != Placement::Segment;
         let common = (db.index() as u64) << 3 | if packed { PACKED } else { 0 };
         let expiry = meta.expires.map_or(0, |at| at.max(1));
         let (value_len, shared) = match value {
             Value::Bytes(bytes) => (bytes.len() as u64, 0),
             Value::Blob(_) => (0, Field::Blob as u64),
             Value::Object(_) => (0, Field::Object as u64),
+            Value::Far(_) => (0, Field::Blob as u64 | FAR),
         };
         let plain = !single && shared == 0 && meta.flags == 0 && meta.cas == 0;
         if plain && key_len < 1 << 7 && value_len < 1 << 8 && expiry < 1 << 42 {
@@ -77,6 +83,7 @@ impl Header {
             common
                 | shared
                 | bit(single, SINGLE)
+                | bit(placement == Placement::Loan, LOAN)
                 | bit(expiry != 0, Field::Expiry as u64)
                 | bit(meta.cas != 0, Field::Cas as u64)
                 | bit(key_len > LONG_KEY, Field::Hash as u64)
@@ -105,6 +112,16 @@ impl Header {
     #[inline]
     pub(super) fn is_single(self) -> bool {
         self.0 & (COMPACT | SINGLE) == SINGLE
+    }
+
+    #[inline]
+    pub(super) fn is_loan(self) -> bool {
+        self.0 & (COMPACT | LOAN) == LOAN
+    }
+
+    #[inline]
+    pub(super) fn is_far(self) -> bool {
+        self.0 & (COMPACT | FAR) == FAR
     }
 
     #[inline]

@@ -6,19 +6,20 @@ use std::ptr::{self, NonNull};
 
 use super::header::{DEAD, Field, Header, WORD};
 use super::packing::{self, StoredKey};
+use crate::disk::{Far, Place};
 use crate::key::{Db, Key};
 use crate::sync::{AtomicU64, Ordering};
 use crate::value::{Blob, Meta, Object, Value};
 
 /// A stored item, readable for `'a`. Two are equal when they are the same write.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Eq)]
 pub struct Entry<'a> {
     start: NonNull<u8>,
     life: PhantomData<&'a [u8]>,
 }
 
 // SAFETY: an entry is a shared borrow of bytes that do not change, of one atomic word, and of a
-// `Blob` or `Object`, which are `Sync`.
+// `Blob`, `Object` or `Far`, which are `Sync`.
 unsafe impl Send for Entry<'_> {}
 // SAFETY: as for `Send`.
 unsafe impl Sync for Entry<'_> {}
@@ -35,6 +36,7 @@ pub(crate) struct Draft<'a> {
 pub(crate) enum Placement {
     Segment,
     Single,
+    Loan,
 }
 
 impl<'a> Entry<'a> {
@@ -61,8 +63,13 @@ impl<'a> Entry<'a> {
     pub fn value(self) -> Value<'a> {
         let header = self.header();
         if let Some(offset) = header.offset(Field::Blob) {
-            // SAFETY: the header says that a `Blob` was written here.
-            return Value::Blob(unsafe { self.start.add(offset).cast().as_ref() });
+            // SAFETY: the header says that a `Far` or a `Blob` was written here, and which.
+            return unsafe {
+                match header.is_far() {
+                    true => Value::Far(self.start.add(offset).cast().as_ref()),
+                    false => Value::Blob(self.start.add(offset).cast().as_ref()),
+                }
+            };
         }
         if let Some(offset) = header.offset(Field::Object) {
             // SAFETY: the header says that an `Object` was written here.
@@ -72,14 +79,27 @@ impl<'a> Entry<'a> {
         Value::Bytes(unsafe { self.slice(header.value_offset(), header.value_len()) })
     }
 
-    /// The value, unless it is an object.
+    /// The value, unless it is an object or far.
     #[inline]
     pub fn bytes(self) -> Option<&'a [u8]> {
         match self.value() {
             Value::Bytes(bytes) => Some(bytes),
             Value::Blob(blob) => Some(blob),
-            Value::Object(_) => None,
+            Value::Object(_) | Value::Far(_) => None,
         }
+    }
+
+    /// The length of the value, unless it is an object.
+    #[inline]
+    pub fn string_len(self) -> Option<usize> {
+        self.value().len()
+    }
+
+    /// Where it is on disk, unless it is in memory.
+    #[inline]
+    pub(crate) fn place(self) -> Option<Place> {
+        // SAFETY: a loan has its place in the word before its item.
+        self.header().is_loan().then(|| Place(unsafe { self.start.sub(WORD).cast().read() }))
     }
 
     #[inline]
@@ -168,6 +188,7 @@ impl<'a> Entry<'a> {
             Value::Bytes(_) => {}
             Value::Blob(blob) => std::mem::forget(blob.clone()),
             Value::Object(object) => std::mem::forget(object.clone()),
+            Value::Far(far) => std::mem::forget(far.clone()),
         }
     }
 
@@ -181,7 +202,10 @@ impl<'a> Entry<'a> {
         // SAFETY: the header says what was written there, and the caller gives it up.
         unsafe {
             if let Some(offset) = header.offset(Field::Blob) {
-                self.start.add(offset).cast::<Blob>().drop_in_place();
+                match header.is_far() {
+                    true => self.start.add(offset).cast::<Far>().drop_in_place(),
+                    false => self.start.add(offset).cast::<Blob>().drop_in_place(),
+                }
             } else if let Some(offset) = header.offset(Field::Object) {
                 self.start.add(offset).cast::<Object>().drop_in_place();
             }
@@ -222,6 +246,13 @@ impl<'a> Entry<'a> {
     }
 }
 
+impl PartialEq for Entry<'_> {
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        self.start == other.start || self.place().is_some_and(|place| other.place() == Some(place))
+    }
+}
+
 impl fmt::Debug for Entry<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "Entry({:#x})", self.address())
@@ -237,11 +268,10 @@ impl<'a> Draft<'a> {
         placement: Placement,
         pack: bool,
     ) -> Self {
-        let single = placement == Placement::Single;
         // Nobody destroys the items of a segment one by one, so they must own nothing.
-        assert!(single || matches!(value, Value::Bytes(_)));
+        assert!(placement != Placement::Segment || matches!(value, Value::Bytes(_)));
         let packed = pack && packing::can_pack(key.bytes);
-        let header = Header::new(key.db, key.bytes.len(), packed, value, meta, single);
+        let header = Header::new(key.db, key.bytes.len(), packed, value, meta, placement);
         Self { header, key, value, meta }
     }
 
@@ -284,6 +314,7 @@ impl<'a> Draft<'a> {
                     .add(header.value_offset())
                     .copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()),
                 Value::Blob(blob) => shared(Field::Blob).cast::<Blob>().write(blob.clone()),
+                Value::Far(far) => shared(Field::Blob).cast::<Far>().write(far.clone()),
                 Value::Object(object) => {
                     shared(Field::Object).cast::<Object>().write(object.clone());
                 }
@@ -293,3 +324,4 @@ impl<'a> Draft<'a> {
 }
 
 const _: () = assert!(size_of::<Blob>() == WORD && size_of::<Object>() == WORD);
+const _: () = assert!(size_of::<Far>() == WORD);

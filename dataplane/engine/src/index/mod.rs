@@ -19,6 +19,7 @@ mod table;
 pub(crate) use buckets::Buckets;
 pub(crate) use directory::Unlinked;
 pub(crate) use flushed::Flushed;
+pub(crate) use scan::SMALL_DATABASE;
 pub(crate) use slot::{MAX_FREQUENCY, Slot};
 
 use buckets::Cell;
@@ -177,6 +178,10 @@ impl Index {
         self.tables.store(0, Ordering::Relaxed);
         self.slots.store(0, Ordering::Relaxed);
         self.root.detach(pin).map(Flushed::new)
+    }
+
+    pub(crate) fn slots(&self) -> usize {
+        self.slots.load(Ordering::Relaxed)
     }
 
     pub(crate) fn tables(&self) -> usize {

@@ -3,14 +3,18 @@
 //! A cursor is `position << 16 | tag`. If a table splits while a scan is inside it, the upper
 //! half is walked from its start, so keys may repeat; none is missed.
 
+use std::ops::RangeInclusive;
+
 use super::Index;
-use super::slot::{Slot, TAGS};
+use super::slot::{Slot, TAGS, position_of};
+use crate::entry::Entry;
 use crate::epoch::Pin;
 
 /// A database of no more keys is scanned in one step, as programs written for Redis expect.
-const SMALL: u64 = 128;
+pub(crate) const SMALL_DATABASE: u64 = 128;
 /// The most slots that one step looks at.
 const STEP: usize = 16 << 10;
+const LOOK_AHEAD: usize = 16;
 
 impl Index {
     /// Adds about `count` slots to `found`, and gives the next cursor, or zero at the end.
@@ -22,7 +26,7 @@ impl Index {
         pin: &Pin,
         found: &mut Vec<Slot>,
     ) -> u64 {
-        let wanted = if keys <= SMALL { STEP } else { count.clamp(1, STEP) };
+        let wanted = if keys <= SMALL_DATABASE { STEP } else { count.clamp(1, STEP) };
         let per_table = (keys / self.tables().max(1) as u64).max(1);
         let width = (wanted as u64 * u64::from(TAGS)).div_ceil(per_table).min(TAGS.into()) as u32;
         let (mut position, mut first_tag) = (cursor >> 16, cursor as u32 % TAGS);
@@ -42,6 +46,27 @@ impl Index {
         0
     }
 
+    /// Visits the items with these hashes. It has to hash all the items of their tables.
+    pub(crate) fn scan_hashes<'a>(
+        &'a self,
+        hashes: RangeInclusive<u64>,
+        pin: &'a Pin,
+        hash_of: impl Fn(Entry<'a>) -> u64,
+        visit: impl FnMut(Entry<'a>),
+    ) {
+        let (mut position, mut slots) = (u64::from(position_of(*hashes.start())), Vec::new());
+        while position <= u64::from(position_of(*hashes.end())) {
+            let Some((table, latch)) = self.latch(position as u32, pin) else { break };
+            slots.extend(table.cells().map(|cell| cell.get()).filter(|slot| !slot.is_empty()));
+            position = latch.span.end();
+        }
+        let entries = slots.iter().enumerate().map(|(at, slot)| {
+            slots.get(at + LOOK_AHEAD).inspect(|later| crate::memory::prefetch(later.address()));
+            slot.entry(pin)
+        });
+        entries.filter(|&entry| hashes.contains(&hash_of(entry))).for_each(visit);
+    }
+
     /// The slots of one table from a random one on, until `take` accepts one. The tables after
     /// it follow, so this is `None` only if it accepts none at all, or none of very many.
     pub(crate) fn sample<T>(
@@ -50,7 +75,7 @@ impl Index {
         pin: &Pin,
         mut take: impl FnMut(Slot) -> Option<T>,
     ) -> Option<T> {
-        let mut position = super::position_of(random);
+        let mut position = position_of(random);
         let (mut slots_left, mut refusals_left) = (STEP * 8, STEP / 16);
         for _ in 0..self.tables() {
             let (table, latch) = self.latch(position, pin)?;

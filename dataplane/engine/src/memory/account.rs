@@ -176,6 +176,17 @@ impl Charge {
         Self { account: account.clone(), bytes }
     }
 
+    /// Charges for memory that is in use already, whatever the limits.
+    pub(crate) fn force(account: &Arc<Account>, bytes: u64) -> Self {
+        account.force(bytes);
+        Self::adopt(account, bytes)
+    }
+
+    /// The same, for a new size.
+    pub(crate) fn set(&mut self, bytes: u64) {
+        self.account.adjust(std::mem::replace(&mut self.bytes, bytes), bytes);
+    }
+
     pub(crate) fn bytes(&self) -> u64 {
         self.bytes
     }

@@ -2,7 +2,7 @@
 
 use std::ptr::NonNull;
 
-use libmimalloc_sys::{mi_collect, mi_free, mi_good_size, mi_malloc};
+use libmimalloc_sys::{mi_collect, mi_free, mi_good_size, mi_malloc, mi_malloc_aligned};
 
 /// What an allocation of `size` bytes really takes.
 pub fn real_size(size: usize) -> u64 {
@@ -18,7 +18,7 @@ pub(crate) fn allocate(size: usize) -> Option<NonNull<u8>> {
 
 /// # Safety
 ///
-/// `block` came from [`allocate`], and is never used again.
+/// `block` came from mimalloc, and is never used again.
 pub(crate) unsafe fn free(block: *mut u8) {
     // SAFETY: as the caller promises.
     unsafe { mi_free(block.cast()) }
@@ -55,6 +55,8 @@ pub(crate) struct Bytes {
     start: NonNull<u8>,
     len: usize,
     capacity: usize,
+    /// The bytes of the allocation that lie before `start`.
+    skipped: usize,
 }
 
 // SAFETY: it owns its allocation as a `Vec<u8>` does, and mimalloc frees from any thread.
@@ -63,7 +65,8 @@ unsafe impl Send for Bytes {}
 unsafe impl Sync for Bytes {}
 
 impl Bytes {
-    pub(crate) const EMPTY: Self = Self { start: NonNull::dangling(), len: 0, capacity: 0 };
+    pub(crate) const EMPTY: Self =
+        Self { start: NonNull::dangling(), len: 0, capacity: 0, skipped: 0 };
 
     pub(crate) fn with_capacity(capacity: usize) -> Option<Self> {
         if capacity == 0 {
@@ -79,7 +82,42 @@ impl Bytes {
             // SAFETY: the range lies within the allocation, and the advice changes no content.
             unsafe { libc::madvise(first.cast(), len, libc::MADV_NOHUGEPAGE) };
         }
-        Some(Self { start, len: 0, capacity })
+        Some(Self { start, len: 0, capacity, skipped: 0 })
+    }
+
+    /// Fit for direct I/O.
+    pub(crate) fn aligned(capacity: usize) -> Option<Self> {
+        if capacity == 0 {
+            return Some(Self::EMPTY);
+        }
+        // SAFETY: any size may be asked for with a power of two; failure is a null pointer.
+        let start = NonNull::new(unsafe { mi_malloc_aligned(capacity, 4096) }.cast())?;
+        Some(Self { start, len: 0, capacity, skipped: 0 })
+    }
+
+    /// Where the [`remaining`](Self::remaining) bytes start.
+    pub(crate) fn spare(&mut self) -> *mut u8 {
+        self.start.as_ptr().wrapping_add(self.len)
+    }
+
+    /// # Safety
+    ///
+    /// The first `count` spare bytes have been written.
+    pub(crate) unsafe fn advance(&mut self, count: usize) {
+        self.len += count.min(self.remaining());
+    }
+
+    /// Keeps at most `len` bytes, after the first `skip`.
+    pub(crate) fn narrow(&mut self, skip: usize, len: usize) {
+        let skip = skip.min(self.len);
+        // SAFETY: that is within the written bytes, or just behind them.
+        self.start = unsafe { self.start.add(skip) };
+        self.len = len.min(self.len - skip);
+        (self.capacity, self.skipped) = (self.capacity - skip, self.skipped + skip);
+    }
+
+    pub(crate) fn clear(&mut self) {
+        self.len = 0;
     }
 
     pub(crate) fn remaining(&self) -> usize {
@@ -113,9 +151,9 @@ impl Bytes {
 
 impl Drop for Bytes {
     fn drop(&mut self) {
-        if self.capacity != 0 {
-            // SAFETY: it came from `allocate`, and this was its only owner.
-            unsafe { free(self.start.as_ptr()) }
+        if self.capacity + self.skipped != 0 {
+            // SAFETY: that is where mimalloc's block starts, and this was its only owner.
+            unsafe { free(self.start.as_ptr().sub(self.skipped)) }
         }
     }
 }

@@ -19,8 +19,6 @@ pub(super) const MAX_BLOCK: usize = 512 << 10;
 pub(super) const RESUMES: u32 = 1;
 /// The block ends within a record.
 pub(super) const CONTINUES: u32 = 2;
-/// The block is to be loaded after all that come before it, however many threads load.
-pub(super) const ORDERED: u32 = 4;
 /// The block is the last, and its body is the header.
 pub(super) const LAST: u32 = 8;
 

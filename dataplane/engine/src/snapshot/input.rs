@@ -1,16 +1,14 @@
 //! One thread's share of a file: whole blocks, and all the blocks of a record that spans several.
 
-use parking_lot::{Mutex, MutexGuard, RwLock, RwLockReadGuard, RwLockWriteGuard};
+use parking_lot::{Mutex, MutexGuard};
 
-use super::format::{BlockHead, CONTINUES, ORDERED};
+use super::format::{BlockHead, CONTINUES};
 use super::reader::Reader;
 use super::{Progress, Result, SnapshotError};
 
 /// What the threads of one load share.
 pub(super) struct Source<'f> {
     reader: Mutex<Reader<'f>>,
-    /// Held while a block is loaded; alone, if that is ordered.
-    loading: RwLock<()>,
 }
 
 pub(super) struct Input<'s, 'f> {
@@ -18,7 +16,6 @@ pub(super) struct Input<'s, 'f> {
     progress: &'s Progress,
     /// Held while the block at hand ends within a record.
     turn: Option<MutexGuard<'s, Reader<'f>>>,
-    loading: (Option<RwLockReadGuard<'s, ()>>, Option<RwLockWriteGuard<'s, ()>>),
     stored: Vec<u8>,
     /// `raw[at..len]` is the rest of the block at hand.
     raw: Vec<u8>,
@@ -39,26 +36,22 @@ pub(super) enum Fault {
 
 impl<'f> Source<'f> {
     pub(super) fn new(reader: Reader<'f>) -> Self {
-        Self { reader: Mutex::new(reader), loading: RwLock::new(()) }
+        Self { reader: Mutex::new(reader) }
     }
 
     pub(super) fn input<'s>(&'s self, progress: &'s Progress) -> Input<'s, 'f> {
-        let (turn, loading, stored, raw) = Default::default();
-        Input { source: self, progress, turn, loading, stored, raw, at: 0, len: 0, left: 0 }
+        let (turn, stored, raw) = Default::default();
+        Input { source: self, progress, turn, stored, raw, at: 0, len: 0, left: 0 }
     }
 }
 
 impl Input<'_, '_> {
     /// Gives up the block at hand for the next that starts with a record. False at the end.
     pub(super) fn next_block(&mut self) -> Result<bool, Fault> {
-        (self.turn, self.loading) = Default::default();
+        self.turn = None;
         let mut reader = self.source.reader.lock();
         let Some((head, body)) = reader.next_start(self.progress)? else { return Ok(false) };
         body.clone_into(&mut self.stored);
-        self.loading = match head.has(ORDERED) {
-            true => (None, Some(self.source.loading.write())),
-            false => (Some(self.source.loading.read()), None),
-        };
         self.turn = head.has(CONTINUES).then_some(reader);
         self.unpack(head).map(|()| true)
     }

@@ -28,7 +28,7 @@ pub use priority::lower_priority;
 pub use progress::{Progress, SnapshotReport};
 pub use reader::{Reader, Summary};
 pub use record::{Element, Kind};
-pub use save::{Feed, SaveOptions, save};
+pub use save::{SaveOptions, save};
 
 /// The most threads that one save or load uses. Each takes up to 2 MiB.
 pub const MAX_THREADS: usize = 8;

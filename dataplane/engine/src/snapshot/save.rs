@@ -4,7 +4,7 @@ use std::io::Write;
 
 use parking_lot::Mutex;
 
-use super::format::{Header, ORDERED};
+use super::format::Header;
 use super::record::{Head, Kind};
 use super::visitor::Visitor;
 use super::writer::{Packer, Writer};
@@ -26,21 +26,18 @@ pub struct SaveOptions<'a> {
     pub run: u64,
     /// When database 0 is going to be flushed. Its items are saved to expire by then.
     pub flush_at: Option<u64>,
+    /// Leaves out what is on disk.
+    pub memory_only: bool,
     /// Without it, objects are left out.
     pub collections: Option<&'a dyn Collections>,
 }
 
-/// Takes strings that are not in memory. Each wins over whatever came before it under its key.
-pub struct Feed<'w, 'a>(Packer<'w, 'a>);
-
-/// Writes every key that the tenant has throughout, each as it was at some moment meanwhile, and
-/// then those that `more` feeds in.
+/// Writes every key that the tenant has throughout, each as it was at some moment meanwhile.
 pub fn save(
     tenant: &Tenant,
     out: &mut (dyn Write + Send),
     options: SaveOptions<'_>,
     progress: &Progress,
-    more: impl FnOnce(&mut Feed<'_, '_>) -> Result<()>,
 ) -> Result<()> {
     let core = &tenant.0.core;
     let header = Header {
@@ -56,17 +53,7 @@ pub fn save(
         let (visitor, packer) = (Visitor::new(tenant, progress), writer.packer(0));
         Scan { visitor, packer, options }.run(&place)
     })?;
-    let mut feed = Feed(writer.packer(ORDERED));
-    more(&mut feed)?;
-    feed.0.finish()?;
     writer.finish()
-}
-
-impl Feed<'_, '_> {
-    /// The key has at most 64 KiB.
-    pub fn string(&mut self, db: Db, key: &[u8], value: &[u8], meta: Meta) -> Result<()> {
-        write_string(&mut self.0, Head { kind: Kind::String, db, key, meta, len: 0 }, value)
-    }
 }
 
 /// Where the next step of any thread starts.
@@ -106,7 +93,17 @@ impl Scan<'_, '_> {
         let Some(db) = place.db else { return Ok(None) };
         let (access, count) = (self.visitor.enter()?, place.count);
         let mut entries = Vec::with_capacity(2 * count);
-        place.cursor = access.scan(db, place.cursor, count, |entry| entries.push(entry));
+        let visit = |entry| entries.push(entry);
+        let next = match self.options.memory_only {
+            true => Some(access.scan_memory(db, place.cursor, count, visit)),
+            false => access.try_scan(db, place.cursor, count, visit),
+        };
+        let Some(next) = next else {
+            drop(access);
+            self.visitor.wait_for_reads();
+            return Ok(Some(db));
+        };
+        place.cursor = next;
         if place.cursor == 0 {
             *place = Place::start_of(db.index() + 1);
         }
@@ -120,7 +117,9 @@ impl Scan<'_, '_> {
                     let head = Head { kind: Kind::String, db, key, meta, len: value.len() as u64 };
                     self.packer.stage(&head, value);
                 }
-                Value::Blob(_) | Value::Object(_) => large.push(entry.key().to_vec()),
+                Value::Blob(_) | Value::Far(_) | Value::Object(_) => {
+                    large.push(entry.key().to_vec())
+                }
             }
         }
         drop(access);
@@ -135,7 +134,7 @@ impl Scan<'_, '_> {
 
     /// Writes what the key holds by now.
     fn write_large(&mut self, db: Db, key: &[u8]) -> Result<()> {
-        let access = self.visitor.enter()?;
+        let access = self.visitor.enter_for(db, key)?;
         let Some(entry) = access.peek(&access.key(db, key)) else { return Ok(()) };
         let meta = self.options.meta(db, entry.meta());
         let head = Head { kind: Kind::String, db, key, meta, len: 0 };
@@ -157,7 +156,7 @@ impl Scan<'_, '_> {
                 while frozen.release(&self.visitor.enter()?) {}
                 Ok(())
             }
-            (Value::Object(_), None) => {
+            (Value::Object(_), None) | (Value::Far(_), _) => {
                 self.visitor.progress.count(|report| report.skipped += 1);
                 Ok(())
             }

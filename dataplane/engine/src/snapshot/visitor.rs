@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use super::{Progress, Result, SnapshotError};
 use crate::access::{Access, Local, WriteError};
+use crate::key::Db;
 use crate::tenant::Tenant;
 
 /// How long a write waits for room. [`SnapshotError::Stalled`] states it.
@@ -31,6 +32,21 @@ impl<'a> Visitor<'a> {
                 None => thread::sleep(NAP),
             }
         }
+    }
+
+    /// Enters when the key has been read, if it is on disk and there was room for it.
+    pub(super) fn enter_for(&self, db: Db, key: &[u8]) -> Result<Access<'_>> {
+        let access = self.enter()?;
+        if access.fetch(&access.key(db, key)) != Ok(false) {
+            return Ok(access);
+        }
+        drop(access);
+        self.wait_for_reads();
+        self.enter()
+    }
+
+    pub(super) fn wait_for_reads(&self) {
+        self.local.wait_for_reads();
     }
 
     /// Runs `attempt` until it has found room. `None` if there is none.

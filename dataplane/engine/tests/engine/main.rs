@@ -1,5 +1,6 @@
 //! The engine's promises, checked for every backend and policy.
 
+mod disk;
 mod lending;
 mod library;
 mod memory;

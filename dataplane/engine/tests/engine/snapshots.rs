@@ -8,8 +8,8 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, SystemTime};
 
+use larder_engine::internal::parts_of;
 use larder_engine::internal::snapshot::{self, LoadOptions, Progress, Reader, SaveOptions};
-use larder_engine::internal::{Db, Meta, parts_of};
 use larder_engine::{
     Backend, Cache, ManualClock, Policy, SetOptions, SnapshotError, SnapshotOptions, SnapshotReport,
 };
@@ -223,26 +223,16 @@ fn a_save_beside_writers_has_each_lasting_key_and_no_torn_value() {
 }
 
 #[test]
-fn a_fed_string_wins_over_the_scan_and_a_present_key_can_win_over_both() {
+fn a_present_key_can_win_over_the_file() {
     let (from, into, mut bytes) = (cache(8 * MIB), cache(8 * MIB), Vec::new());
-    let keys = || (0..20_000_u32).map(u32::to_le_bytes);
-    keys().for_each(|key| from.set(key, "scanned").unwrap());
+    (0..20_000_u32).for_each(|key| from.set(key.to_le_bytes(), "saved").unwrap());
     let options = SaveOptions { run: 7, ..SaveOptions::default() };
-    snapshot::save(parts_of(&from).1, &mut bytes, options, &Progress::default(), |feed| {
-        keys().try_for_each(|key| feed.string(Db::default(), &key, b"fed", Meta::default()))
-    })
-    .unwrap();
-    let load = |options| {
-        let reader = Reader::open(Cursor::new(&bytes)).unwrap();
-        assert_eq!(reader.summary().run, 7);
-        snapshot::load(parts_of(&into).1, reader, options, &Progress::default()).unwrap();
-    };
-    load(LoadOptions { threads: 4, ..LoadOptions::default() });
-    assert!(keys().all(|key| *into.get(key).unwrap() == *b"fed"));
-
-    into.clear();
+    snapshot::save(parts_of(&from).1, &mut bytes, options, &Progress::default()).unwrap();
     into.set([0; 4], "present").unwrap();
-    load(LoadOptions { only_absent: true, ..LoadOptions::default() });
+    let reader = Reader::open(Cursor::new(&bytes)).unwrap();
+    assert_eq!(reader.summary().run, 7);
+    let options = LoadOptions { only_absent: true, threads: 4, ..LoadOptions::default() };
+    snapshot::load(parts_of(&into).1, reader, options, &Progress::default()).unwrap();
     assert_eq!(*into.get([0; 4]).unwrap(), *b"present");
     assert_eq!(into.stats().items, 20_000);
 }

@@ -25,7 +25,7 @@ pub use saved::Saved;
 pub use table::{
     Cache, Dataplane, Disk, KEYS, Limits, Listen, Log, Settings, Shutdown, Snapshot, Tls,
 };
-pub use values::{Endpoint, HugePages, IoDriver, LogFormat, cpu_list};
+pub use values::{DiskIo, Endpoint, HugePages, IoDriver, LogFormat, cpu_list};
 
 use crate::stored::StoredError;
 use crate::text::TextError;

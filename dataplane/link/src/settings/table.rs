@@ -9,9 +9,9 @@ use tracing::level_filters::LevelFilter;
 
 use super::Support::{Full, Reserved, ReservedValue};
 use super::values::{
-    Endpoint, HugePages, IoDriver, LogFormat, address, boolean, count, cpu_list, duration,
-    endpoint, huge_pages, io_driver, keepalive, log_format, log_level, memory, networks, or_auto,
-    or_off, path, period, size, tenant_name, workers,
+    DiskIo, Endpoint, HugePages, IoDriver, LogFormat, address, boolean, count, cpu_list, disk_io,
+    duration, endpoint, huge_pages, io_driver, keepalive, log_format, log_level, memory, networks,
+    or_auto, or_off, path, period, size, tenant_name, workers,
 };
 use super::{Choices, Key, SettingsError};
 use crate::units::{GIB, KIB, MIB};
@@ -64,7 +64,7 @@ settings! {
     listen: Listen {
         /// Where cache clients connect: RESP and HTTP, over TLS.
         resp: SocketAddr = "127.0.0.1:6380", address, Full;
-        /// Where the REST API and the health checks are served, over HTTPS.
+        /// Where the pages, the REST API and the health checks are served, over HTTPS.
         console: SocketAddr = "127.0.0.1:8443", address, Full;
         /// Where memcached clients connect over TLS, or `off`.
         memcache: Option<SocketAddr> = "127.0.0.1:11212", or_off(address), Full;
@@ -125,12 +125,34 @@ settings! {
         coalesce: bool = "true", boolean, Full;
     }
     disk: Disk {
-        /// The size of the disk tier.
-        size: Option<u64> = "off", or_off(size(MIB, 1024 * 1024 * GIB)), Reserved;
+        /// The size of the disk tier, which takes what memory evicts.
+        size: Option<u64> = "off", or_off(size(MIB, 1024 * 1024 * GIB)), Full;
         /// The disk tier's folder. `auto` is `disk` in the state folder.
-        path: Option<PathBuf> = "auto", or_auto(path), Reserved;
+        path: Option<PathBuf> = "auto", or_auto(path), Full;
         /// How far the disk tier may be behind after a crash.
-        sync_interval: Duration = "1s", period, Reserved;
+        sync_interval: Duration = "1s", period, Full;
+        /// Has the drive make writes durable. Without it the tier outlives `kill -9`,
+        /// but a power cut may bring back older values.
+        sync: bool = "true", boolean, Full;
+        /// `direct` goes past the page cache. `mmap` goes through it, and reads the small items
+        /// that it has from a mapping.
+        io: DiskIo = "direct", disk_io, Full;
+        /// Gives values checksums. Keys and the files' structure always have them.
+        checksums: bool = "true", boolean, Full;
+        /// The size that the tier's files grow to, from 64KiB to 256MiB.
+        segment_size: u64 = "64MiB", size(64 * KIB, 256 * MIB), Full;
+        /// Values of this size or more go straight to disk. At least 16KiB.
+        blob_size: usize = "100000", size(16 * KIB, GIB), Full;
+        /// The size of a buffer of writes to the disk, from 64KiB to 256MiB.
+        memtable_size: u64 = "8MiB", size(64 * KIB, 256 * MIB), Full;
+        /// How many such buffers may be full before writers wait, from 2 to 64.
+        memtables: usize = "4", count(2, 64), Full;
+        /// The threads that write them, from 1 to 16.
+        flush_threads: usize = "2", count(1, 16), Full;
+        /// Once so much has been written in a day (UTC), no more items go to disk that day.
+        daily_writes: Option<u64> = "off", or_off(size(MIB, 1024 * 1024 * GIB)), Full;
+        /// The hit on disk, from 1 to 4, that brings an item back to memory.
+        promote_after: u8 = "2", count(1, 4), Full;
     }
     snapshot: Snapshot {
         /// Writes a snapshot at shutdown, to be loaded at the next start.

@@ -146,7 +146,7 @@ fn a_plain_tenant_stays_on_loopback_unless_forced() {
 #[test]
 fn reserved_keys_and_values_are_reported_as_ignored() {
     let ignored = |pair| with(pair).ignored().map(|key| key.name).collect::<Vec<_>>();
-    assert_eq!(ignored("disk.size=1GiB"), ["disk.size"]);
+    assert_eq!(ignored("listen.ping=127.0.0.1:7000"), ["listen.ping"]);
     assert_eq!(ignored("dataplane.io=Tokio"), ["dataplane.io"]);
     assert!(ignored("dataplane.io=mio").is_empty());
 }

@@ -44,6 +44,13 @@ pub enum HugePages {
     Explicit1GiB,
 }
 
+/// The value of `disk.io`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum DiskIo {
+    Direct,
+    Mmap,
+}
+
 /// The value of `log.format`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum LogFormat {
@@ -215,6 +222,10 @@ pub fn huge_pages(text: &str) -> Parsed<HugePages> {
         "1gib" | "1gb" | "1g" => Ok(HugePages::Explicit1GiB),
         _ => Err("write one of off, transparent, 2MiB, 1GiB".into()),
     }
+}
+
+pub fn disk_io(text: &str) -> Parsed<DiskIo> {
+    one_of(text, &[("direct", DiskIo::Direct), ("mmap", DiskIo::Mmap)])
 }
 
 pub fn log_format(text: &str) -> Parsed<LogFormat> {

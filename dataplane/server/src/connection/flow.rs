@@ -107,6 +107,7 @@ impl Connection {
                     self.finish_login(asked, Err(Unchecked::Slow.to_string()), cx);
                 }
                 Wait::RetryAt(_) | Wait::Rate(_) => self.enqueue(cx),
+                Wait::Read => self.give_up(timeout),
                 Wait::Output => self.dismiss(Ending::Unread(timeout), cx),
                 _ if self.is_mid_command() => self.dismiss(Ending::Unfinished(timeout), cx),
                 _ => self.dismiss(Ending::Idle, cx),
@@ -123,7 +124,7 @@ impl Connection {
                 let timeout = cx.limits().idle_timeout.filter(|_| !self.session.is_subscribed());
                 Some(self.progress + timeout?)
             }
-            Wait::Output => Some(stalled()),
+            Wait::Output | Wait::Read => Some(stalled()),
             Wait::Login { asked } => Some(asked + cx.limits().login_timeout),
             Wait::Rate(at) => Some(cx.draining.unwrap_or(at)),
             Wait::RetryAt(at) => Some(at),

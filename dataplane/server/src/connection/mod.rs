@@ -18,6 +18,7 @@ use std::mem;
 use std::sync::Arc;
 use std::time::Instant;
 
+use larder_engine::internal::Reads;
 use larder_io::{Driver, SocketId};
 use larder_link::handoff::{Grant, Handoff};
 use larder_link::ids::UnixMillis;
@@ -60,6 +61,8 @@ pub struct Connection {
     /// The tenant's last review that the grant has passed.
     reviewed: u64,
     client: Arc<Client>,
+    /// From the disk tier, once its tenant has had one.
+    reads: Option<Box<Reads>>,
     /// The gateway's answer, until the session has it.
     login: Option<Result<(), String>>,
     /// A good login does not clear it, or one token would buy endless guesses at others.
@@ -89,6 +92,8 @@ enum Wait {
     },
     /// Another thread has to wake it.
     Work,
+    /// The disk tier has to.
+    Read,
     /// Nothing: it is to part.
     Over,
 }
@@ -128,6 +133,7 @@ impl Connection {
             grant: handoff.grant,
             reviewed: 0,
             client: Arc::new(client),
+            reads: None,
             login: None,
             wrong_logins: 0,
             input_end: None,
@@ -191,7 +197,7 @@ impl Connection {
 
     /// One that waits for input needs nothing here: if it has news, settling gives it a turn.
     pub fn wake<D>(&mut self, cx: &mut Context<D>) {
-        if self.wait == Wait::Work {
+        if matches!(self.wait, Wait::Work | Wait::Read) {
             self.enqueue(cx);
         }
     }

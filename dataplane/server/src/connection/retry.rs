@@ -31,15 +31,19 @@ impl Connection {
             blocked.retries += 1;
             self.enqueue(cx);
         } else if waited >= timeout {
-            // Even with the gate held: otherwise the whole tenant would wait for ever.
-            self.ending.get_or_insert(Ending::Blocked(timeout));
-            self.wait = Wait::Over;
+            self.give_up(timeout);
         } else if waited >= LONG_WAIT {
             self.wait = Wait::RetryAt(cx.now + LONG_PAUSE);
         } else {
             self.wait = Wait::Retry;
             cx.retry_later(self.wire.socket);
         }
+    }
+
+    /// Even with the gate held: otherwise the whole tenant would wait for ever.
+    pub(super) fn give_up(&mut self, timeout: Duration) {
+        self.ending.get_or_insert(Ending::Blocked(timeout));
+        self.wait = Wait::Over;
     }
 
     #[cold]

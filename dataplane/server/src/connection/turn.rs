@@ -1,8 +1,10 @@
 //! The way of a request: received, opened, served and sealed.
 
 use std::mem;
+use std::task::Waker;
 use std::time::Duration;
 
+use larder_engine::internal::{Flow, Reads};
 use larder_io::Driver;
 
 use super::{Connection, Ending, Wait};
@@ -130,6 +132,11 @@ impl Connection {
         let tenant = &cx.lanes[self.lane].tenant;
         let work = tenant.tracking.turn(TURN);
         let mut budget = Budget::new(work, allowance.unwrap_or(Allowance::Upto(Usage::ENDLESS)));
+        let has_disk = tenant.cache.has_disk();
+        if has_disk {
+            let new = || Box::new(Reads::new(Waker::from(self.client.clone())));
+            cx.local.swap_reads(self.reads.get_or_insert_with(new));
+        }
         let mut turn = Turn {
             local: &mut cx.local,
             tenant,
@@ -142,7 +149,12 @@ impl Connection {
             now: cx.now,
             login: self.login.take(),
         };
-        let served = self.session.serve(input, &mut cx.scratch, &mut turn);
+        let mut served = self.session.serve(input, &mut cx.scratch, &mut turn);
+        if let Some(reads) = self.reads.as_mut().filter(|_| has_disk) {
+            cx.local.swap_reads(reads);
+            served.stop =
+                after_reads(served.stop, reads, cx.output.flow(), self.session.holds_gate());
+        }
 
         let written = cx.output.buffer().len();
         let meter = tenant.meter(cx.index);
@@ -181,6 +193,7 @@ impl Connection {
             Stop::Paused => self.await_unpause(cx),
             Stop::Login(login) => self.start_login(*login, cx),
             Stop::Await => self.wait = Wait::Work,
+            Stop::Read => self.wait = Wait::Read,
             Stop::Close(fault) => {
                 self.ending = Some(fault.map_or(Ending::Closed, Ending::Protocol));
                 self.wait = Wait::Over;
@@ -200,5 +213,21 @@ impl Connection {
                 ending => ending,
             });
         }
+    }
+}
+
+/// What a session has really stopped for, given the state of its reads and of a streamed value.
+fn after_reads(stop: Stop, reads: &mut Reads, flow: Flow, holds_gate: bool) -> Stop {
+    match (stop, flow) {
+        // They have ended meanwhile, or there was no memory to start them.
+        (Stop::Read, _) if !reads.arm() => Stop::Retry,
+        (stop, _) if holds_gate => stop,
+        (_, Flow::Broken) => Stop::Close(Some("a value on disk turned out to be damaged".into())),
+        (Stop::Yield, Flow::Waiting) => Stop::Read,
+        (stop @ Stop::Input { .. }, _) => {
+            reads.clear();
+            stop
+        }
+        (stop, _) => stop,
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use larder_engine::internal::{Db, Meta};
+use larder_engine::internal::{Db, Meta, Need};
 use larder_protocol::http::routes::{Action, Routed};
 use larder_protocol::http::{Content, Manner, Problem, Response, Status};
 use serde_json::json;
@@ -39,7 +39,11 @@ pub struct Request {
 impl Request {
     /// Writes the response, unless the session has to stop. Then it is to be called again.
     pub fn answer(&mut self, input: &[u8], job: &mut Job) -> Result<(), Stop> {
-        let problem = match self.act(input, job) {
+        let outcome = self.act(input, job);
+        if !matches!(outcome, Err(Halt::Suspended(_))) {
+            job.release();
+        }
+        let problem = match outcome {
             Ok(None) => return Ok(()),
             Ok(Some(problem)) => problem,
             Err(Halt::Suspended(stop)) => return Err(stop),
@@ -61,11 +65,17 @@ impl Request {
             None => job.tenant.default_expiry(cache.now()),
         };
         let meta = Meta { expires, ..Meta::default() };
+        let need = match self.routed.action {
+            Action::Get if !manner.is_head => Some(Need::Stream),
+            Action::Get | Action::Replace | Action::Delete => Some(Need::Head),
+            _ => None,
+        };
+        job.fetch(&key, need)?;
         match self.routed.action {
             Action::Get => {
                 let Some(entry) = cache.get(&key) else { return Ok(Some(MISSING)) };
-                let Some(bytes) = entry.bytes() else { return Ok(Some(NOT_A_STRING)) };
-                Response::ok(Content::Value(bytes.len())).write(job.replies.buffer(), manner);
+                let Some(len) = entry.string_len() else { return Ok(Some(NOT_A_STRING)) };
+                Response::ok(Content::Value(len)).write(job.replies.buffer(), manner);
                 if !manner.is_head {
                     job.send_value(entry);
                 }

@@ -1,6 +1,6 @@
 //! Deleting and counting, and the steps that all changes share.
 
-use larder_engine::internal::{Entry, Key, Meta, Value};
+use larder_engine::internal::{Entry, Key, Meta, Need, Value};
 use larder_protocol::memcache::{Answer, Direction, Expiry, Fault, Item, Request, parse_counter};
 
 use super::stamp::Stamp;
@@ -12,7 +12,7 @@ pub fn delete(job: &mut Job, request: &Request, key: &Key) -> Outcome {
         if has_changed(request, entry) {
             return answer(job, request, Answer::Changed);
         }
-        let done = if request.invalidate && entry.bytes().is_some() {
+        let done = if request.invalidate && entry.string_len().is_some() {
             let cas = Stamp { stale: true, ..Stamp::fresh(job.tenant) }.word();
             amend(job, key, entry, Meta { cas, ..touched(job, request, entry.meta()) })?
         } else {
@@ -106,8 +106,11 @@ pub fn amend(job: &mut Job, key: &Key, old: Entry, meta: Meta) -> Result<bool, H
     if has_expired(job, meta) {
         return Ok(job.cache.remove_if(key, old));
     }
-    if let Value::Bytes(copied) = old.value() {
-        job.budget.charge_bytes(copied.len());
+    match old.value() {
+        Value::Bytes(copied) => job.budget.charge_bytes(copied.len()),
+        // The next look-up finds it whole.
+        Value::Far(_) => return job.fetch(key, Some(Need::Whole)).map(|()| false),
+        Value::Blob(_) | Value::Object(_) => {}
     }
     Ok(job.cache.set_meta(key, old, meta)?)
 }

@@ -14,8 +14,8 @@ mod state;
 mod stats;
 mod store;
 
-use larder_engine::internal::Key;
-use larder_protocol::memcache::{Answer, Fault, Past, Request};
+use larder_engine::internal::{Key, Need};
+use larder_protocol::memcache::{Answer, Fault, Mode, Op, Past, Request};
 
 use crate::job::{Halt, Job};
 use crate::tenant::Blame;
@@ -45,4 +45,16 @@ fn answer(job: &mut Job, request: &Request, answer: Answer) -> Outcome {
 #[inline]
 fn note_use(job: &Job, key: &Key, how: Use) -> Past {
     job.tenant.recency.note(key.hash(), job.cache.now(), how)
+}
+
+/// How much of its item a request looks at. [`change::amend`] gets the rest if it has to.
+#[inline]
+fn need_of(request: &Request) -> Option<Need> {
+    match request.op {
+        Op::Get if request.wants_value => Some(Need::Stream),
+        Op::Store(Mode::Append | Mode::Prepend) | Op::Count(_) => Some(Need::Whole),
+        Op::Store(_) if request.is_plain_set() => None,
+        Op::Get | Op::Touch | Op::Inspect | Op::Store(_) | Op::Delete => Some(Need::Head),
+        _ => None,
+    }
 }

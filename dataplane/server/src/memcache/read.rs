@@ -17,13 +17,13 @@ pub fn get(job: &mut Job, request: &Request, key: &Key) -> Outcome {
         _ => job.cache.peek(key),
     };
     if !request.writes() {
-        let Some((entry, bytes)) = found.and_then(|entry| Some((entry, entry.bytes()?))) else {
+        let Some((entry, len)) = found.and_then(|entry| Some((entry, entry.string_len()?))) else {
             return answer(job, request, Answer::Missing);
         };
         let meta = entry.meta();
         let stamp = Stamp::of(meta.cas);
         if !stamp.stale && !stamp.taken && (stamp.cas != 0 || !request.wants_cas) {
-            return send(job, request, key, Some(entry), describe(job, bytes.len(), meta));
+            return send(job, request, key, Some(entry), describe(job, len, meta));
         }
     }
     get_and_change(job, request, key, found)
@@ -37,7 +37,7 @@ fn get_and_change<'a>(
 ) -> Outcome {
     loop {
         let item = match (found, request.vivify) {
-            (Some(entry), _) if entry.bytes().is_some() => change(job, request, key, entry)?,
+            (Some(entry), _) if entry.string_len().is_some() => change(job, request, key, entry)?,
             (None, Some(expiry)) if request.op == Op::Get => vivify(job, request, key, expiry)?,
             _ => return answer(job, request, Answer::Missing),
         };
@@ -75,7 +75,7 @@ fn change(job: &mut Job, request: &Request, key: &Key, entry: Entry) -> Result<O
             Err(halt) => return Err(halt),
         }
     }
-    Ok(Some(Item { marks, ..describe(job, entry.bytes().map_or(0, <[u8]>::len), new) }))
+    Ok(Some(Item { marks, ..describe(job, entry.string_len().unwrap_or(0), new) }))
 }
 
 /// Stores an empty item, which this client is to fill. `None` if another write came first.

@@ -5,7 +5,7 @@ use larder_protocol::memcache::{Answer, Fault, MAX_KEY_LEN, Op, Request};
 
 use super::login::{Login, Standing};
 use super::store::{self, Staged};
-use super::{Outcome, answer, change, read, stats};
+use super::{Outcome, answer, change, need_of, read, stats};
 use crate::job::{Halt, Job};
 use crate::session::Stop;
 
@@ -77,6 +77,7 @@ impl State {
             let _ = answer(job, request, Answer::Fault(fault));
         }
         self.staged = None;
+        job.release();
         if request.is_last {
             self.line = Line::Served(0);
             job.budget.charge_command();
@@ -131,6 +132,7 @@ impl State {
         if !job.may_write && request.writes() {
             return answer(job, request, Answer::Fault(Fault::ReadOnly));
         }
+        job.fetch(key, need_of(request))?;
         match request.op {
             Op::Get | Op::Touch | Op::Inspect => read::get(job, request, key),
             Op::Store(mode) => store::store(job, request, key, mode, &mut self.staged, buffer),
@@ -140,7 +142,7 @@ impl State {
             Op::Stats => stats::report(job, request),
             Op::Refuse(fault) => {
                 if request.outdates {
-                    job.cache.remove(key);
+                    job.cache.discard(key);
                 }
                 answer(job, request, Answer::Fault(fault))
             }

@@ -46,13 +46,13 @@ fn set(
 ) -> Result<Answer<'static>, Halt> {
     let meta = new_meta(job, request);
     if has_expired(job, meta) {
-        job.cache.remove(key);
+        job.cache.discard(key);
         return Ok(Answer::Done(meta.cas));
     }
     let stored = stage(job, request, staged).and_then(|new| Ok(job.cache.set(key, new, meta)?));
     if matches!(stored, Err(Halt::Full | Halt::TooLarge)) {
         // The old value is out of date, and a client that said `noreply` will never know.
-        job.cache.remove(key);
+        job.cache.discard(key);
     }
     stored.map(|()| Answer::Done(meta.cas))
 }
@@ -75,7 +75,7 @@ fn set_if(
                 // A value from before the latest write may still be stored, as a stale one.
                 let latest = Stamp::of(old.meta().cas);
                 let is_older = latest.cas == 0 || cas < latest.cas;
-                if !request.invalidate || !is_older || old.bytes().is_none() {
+                if !request.invalidate || !is_older || old.string_len().is_none() {
                     return Ok(Answer::Changed);
                 }
                 let stamp = Stamp { stale: true, taken: latest.taken, ..Stamp::of(meta.cas) };

@@ -37,7 +37,7 @@ impl Message {
         let payload = match payload {
             Value::Bytes(bytes) => Payload::Short(bytes.into()),
             Value::Blob(blob) => Payload::Long(blob.clone()),
-            Value::Object(_) => unreachable!("a message is a string"),
+            Value::Object(_) | Value::Far(_) => unreachable!("a message is a string in memory"),
         };
         let message = Self { channel: channel.into(), payload, ledger, charged: 0.into() };
         message.charge(message.size());

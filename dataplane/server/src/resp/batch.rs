@@ -5,6 +5,7 @@ use std::mem;
 use larder_engine::internal::{Access, Db, Key};
 use larder_protocol::resp::{ArgTable, Args, Command, Limits, ParseError, Parsed, Parser};
 
+use super::fetch::usual_need;
 use super::scripting::FIRST_KEY;
 use super::table::{self, Spec};
 use crate::scrap;
@@ -109,6 +110,9 @@ impl Batch {
         for (queued, args) in self.commands(input) {
             if let Some(key) = queued.hashed_key(args, db) {
                 cache.prefetch_item(&key);
+                if let Some(need) = queued.spec.filter(|_| cache.has_disk()).and_then(usual_need) {
+                    cache.fetch_ahead(&key, need);
+                }
             }
         }
     }

@@ -4,7 +4,7 @@
 use std::cmp::Reverse;
 
 use larder_collections::{Collection, Record};
-use larder_engine::internal::{Access, Db, Entry, Key, Value};
+use larder_engine::internal::{Access, Db, Entry, Key, Need, Value};
 use larder_link::insight::{Element, Excerpt, KeyInfo, MAX_SHOWN_KEY, Preview, Step, TOP_KEYS};
 use larder_protocol::glob::Match;
 
@@ -43,7 +43,8 @@ pub fn matching(
                 step.keys.push(describe(cache, db, entry));
             }
         });
-        let is_long = step.visited >= STEP || work > MATCH_WORK / 10;
+        // It waits for the disk inside the tenant.
+        let is_long = cache.has_disk() || step.visited >= STEP || work > MATCH_WORK / 10;
         if step.cursor == 0 || step.keys.len() >= count || is_long {
             break;
         }
@@ -60,10 +61,14 @@ pub fn largest(cache: &Access<'_>, db: Db, cursor: u64) -> Step {
 }
 
 pub fn preview(cache: &Access<'_>, key: &Key<'_>) -> Option<Preview> {
+    cache.expect(Need::Head);
     let entry = cache.peek(key)?;
     let info = describe(cache, key.db(), entry);
     let Value::Object(object) = entry.value() else {
-        let value = entry.bytes().map(|bytes| Excerpt::of(bytes, STRING_BYTES));
+        let value = match entry.value() {
+            Value::Far(far) => Some(Excerpt::of(&far.read_start(STRING_BYTES + 1)?, STRING_BYTES)),
+            _ => entry.bytes().map(|bytes| Excerpt::of(bytes, STRING_BYTES)),
+        };
         let elements = vec![Element { value, ..Element::default() }];
         return Some(Preview { info, elements, is_cut: false });
     };
@@ -92,7 +97,7 @@ fn describe(cache: &Access<'_>, db: Db, entry: Entry<'_>) -> KeyInfo {
             let collection = &Locked::new(object).body.collection;
             (collection.type_name(), collection.records().len())
         }
-        _ => ("string", entry.bytes().map_or(0, <[u8]>::len)),
+        _ => ("string", entry.string_len().unwrap_or(0)),
     };
     KeyInfo {
         db: db.index() as u8,

@@ -143,22 +143,17 @@ impl<'a> Call<'a> {
     pub fn string_or_null(&mut self, entry: Option<Entry<'_>>) -> Outcome {
         match entry.map(|entry| entry.value()) {
             Some(Value::Bytes(bytes)) => self.bulk(bytes),
-            Some(value @ Value::Blob(blob)) => self.substring(value, 0..blob.len()),
             Some(Value::Object(_)) | None => self.null(),
+            Some(long) => self.substring(long, 0..long.len().unwrap_or(0)),
         }
     }
 
     /// Replies with part of a string. A blob's bytes are not copied until they can be sent.
     pub fn substring(&mut self, value: Value<'_>, range: Range<usize>) -> Outcome {
-        match value {
-            Value::Bytes(bytes) => self.reply().bulk(&bytes[range]),
-            Value::Blob(blob) => {
-                self.reply().bulk_header(range.len());
-                self.replies.blob(blob, range);
-                self.reply().bulk_end();
-            }
-            Value::Object(_) => return Err(Error::WrongType.into()),
-        }
+        value.len().ok_or(Error::WrongType)?;
+        self.reply().bulk_header(range.len());
+        self.replies.string(self.cache, value, range);
+        self.reply().bulk_end();
         Ok(())
     }
 
@@ -232,4 +227,10 @@ impl Step for Call<'_> {
 #[inline]
 pub fn string_of(entry: Option<Entry<'_>>) -> Result<Option<&[u8]>, Error> {
     entry.map(|entry| entry.bytes().ok_or(Error::WrongType)).transpose()
+}
+
+/// Its length, for a command that may have only part of it at hand.
+#[inline]
+pub fn len_of(entry: Option<Entry<'_>>) -> Result<Option<usize>, Error> {
+    entry.map(|entry| entry.string_len().ok_or(Error::WrongType)).transpose()
 }

@@ -16,6 +16,7 @@ mod commands;
 mod copying;
 mod discard;
 mod error;
+mod fetch;
 mod found;
 mod long_double;
 mod parse;

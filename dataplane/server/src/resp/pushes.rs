@@ -130,7 +130,7 @@ pub fn write(delivery: &Delivery, replies: &mut Replies, version: Version, budge
             budget.charge_bytes(bytes.len());
         }
         Value::Blob(blob) => replies.blob(blob, 0..blob.len()),
-        Value::Object(_) => unreachable!("a message is a string"),
+        Value::Object(_) | Value::Far(_) => unreachable!("a message is a string in memory"),
     }
     Reply::new(replies.buffer(), version).bulk_end();
     budget.charge_keys(1);

@@ -220,6 +220,7 @@ impl Runner<'_> {
             Halt::Yield => return Err(Stop::Yield),
             Halt::Login(login) => return Err(Stop::Login(login)),
             Halt::Await => return Err(Stop::Await),
+            Halt::Read => return Err(Stop::Read),
             Halt::Close(fault) => return Err(Stop::Close(fault.map(str::to_owned))),
             Halt::Refused(_) | Halt::Write(_) => unreachable!("a step answers its own errors"),
         }

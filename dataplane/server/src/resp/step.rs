@@ -10,7 +10,7 @@
 //! command, calls [`Call::step`] with that, and passes every suspension up with `?`. An inner
 //! command finds the gate closed already, and leaves it so.
 
-use larder_engine::internal::{Db, WriteError};
+use larder_engine::internal::{Db, Need, WriteError};
 use larder_protocol::resp::Args;
 
 use super::commands::log_denial;
@@ -44,6 +44,8 @@ pub enum Halt {
     Login(Box<Login>),
     /// Another thread is at work for the command, and wakes the connection when it is done.
     Await,
+    /// A key is being read from disk.
+    Read,
     /// The reply is written, and is the connection's last. After a fault, this names it.
     Close(Option<&'static str>),
 }
@@ -62,6 +64,8 @@ pub enum Chore {
 pub struct Progress {
     task: Option<Box<Task>>,
     closed_gate: bool,
+    /// The reply goes to a script, so it cannot be streamed from disk.
+    pub is_for_script: bool,
 }
 
 type Task = dyn FnMut(&mut Call) -> Outcome;
@@ -72,6 +76,10 @@ impl Progress {
     pub fn has_task(&self) -> bool {
         self.task.is_some()
     }
+
+    pub fn raise(&self, need: Need) -> Need {
+        if self.is_for_script && need == Need::Stream { Need::Whole } else { need }
+    }
 }
 
 impl Call<'_> {
@@ -79,12 +87,16 @@ impl Call<'_> {
     /// is a suspension or a close.
     #[inline]
     pub fn step(&mut self) -> Outcome {
-        let outcome = match self.progress.task.take() {
+        let fetched = if self.cache.has_disk() { self.fetch_keys() } else { Ok(()) };
+        let outcome = fetched.and_then(|()| match self.progress.task.take() {
             None => admit::start(self),
             Some(task) => self.resume(task),
-        };
+        });
         if let Err(halt) = outcome {
             self.refuse(halt)?;
+        }
+        if self.cache.has_disk() {
+            self.cache.release();
         }
         if self.spec.keys.last < 0 && !self.state.transaction.is_open() {
             self.budget.count_as(self.spec.keys.positions(self.args.len()).len());
@@ -145,7 +157,10 @@ impl Call<'_> {
     ) -> Outcome {
         while let Some(position) = positions.clone().next() {
             self.pause()?;
-            visit(self, position)?;
+            match self.cache.has_disk() {
+                true => self.visit_fetched(position, positions.clone().skip(1), &mut visit)?,
+                false => visit(self, position)?,
+            }
             self.budget.charge_keys(1);
             self.budget.charge_bytes(self.args.at(position).len());
             positions.next();
@@ -225,7 +240,7 @@ impl Call<'_> {
 impl Halt {
     fn suspends(&self) -> bool {
         match self {
-            Self::Await => true,
+            Self::Await | Self::Read => true,
             Self::Refused(_) | Self::Close(_) => false,
             Self::Write(error) => matches!(error, WriteError::Busy),
             Self::Gate | Self::Yield | Self::Chore(_) | Self::Login(_) => true,

@@ -43,8 +43,7 @@ impl<'a> Shelf<'a> {
     /// The id is in the folder's name because names are used again, and the name because a new
     /// database of the console's would use the ids again.
     pub fn of(tenant: &Tenant, root: &'a Path) -> Self {
-        let name = tenant.desired().name.replace('/', "_");
-        Self { root, folder: root.join(format!("{}-{name}", tenant.id.0)) }
+        Self { root, folder: root.join(tenant.folder_name()) }
     }
 
     pub fn path(&self, name: &Name) -> PathBuf {

@@ -53,14 +53,19 @@ impl Snapshots {
     fn save(&self, tenant: &Tenant, name: &Name, fast: bool, job: &Job) -> Result<(), Error> {
         let shelf = self.shelf(tenant);
         let mut file = shelf.begin(name, self.bounds(tenant))?;
-        job.total.store(tenant.cache.stats().items, Relaxed);
+        // The disk tier keeps its own items over a restart.
+        let (memory_only, stats) = (name.is_startup(), tenant.cache.stats());
+        job.total.store(stats.items - if memory_only { stats.disk_items } else { 0 }, Relaxed);
         let options = SaveOptions {
             threads: self.threads(fast),
             run: self.run,
+            memory_only,
             flush_at: self.delayed_flushes.get(tenant.id).filter(|_| name.is_startup()),
             collections: Some(&SavedCollections),
         };
-        snapshot::save(&tenant.cache, &mut file, options, &job.progress, |_feed| Ok(()))?;
+        snapshot::save(&tenant.cache, &mut file, options, &job.progress)?;
+        // First, so that after a crash no item on disk is older than the snapshot's.
+        tenant.cache.drain();
         Ok(shelf.commit(file)?)
     }
 

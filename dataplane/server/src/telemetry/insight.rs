@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use larder_engine::internal::{Access, Db, Local};
+use larder_engine::internal::{Access, Db, Local, Need};
 use larder_link::insight::{Answer, Connection, Question, SlowCommand};
 
 use super::Telemetry;
@@ -45,9 +45,10 @@ pub fn answer(
         Question::Preview { db, key } => {
             within(db, &|cache, db| Answer::Preview(browse::preview(cache, &cache.key(db, &key))))
         }
-        Question::Delete { db, key } => {
-            within(db, &|cache, db| Answer::Deleted(cache.remove(&cache.key(db, &key)).is_some()))
-        }
+        Question::Delete { db, key } => within(db, &|cache, db| {
+            cache.expect(Need::Head);
+            Answer::Deleted(cache.remove(&cache.key(db, &key)).is_some())
+        }),
     }
 }
 

@@ -10,6 +10,7 @@ use larder_link::metrics::{
 };
 
 use super::{Meter, WorkerMeter};
+use crate::disk::Tier;
 use crate::shared::Shared;
 use crate::tenant::{Blame, Tenant};
 
@@ -83,20 +84,22 @@ impl Sampler {
 
 /// With what is wrong with the disk tier, and with the snapshots.
 fn server_figures(shared: &Shared) -> (ServerFigures, Option<String>, Option<String>) {
+    let disk = shared.directory.disk.as_ref();
     let mut figures = ServerFigures {
         memory_bytes: shared.server.settings.cache.memory,
         memory_used: shared.directory.engine.memory_used(),
         connection_limit: shared.max_connections() as u64,
+        disk_size: shared.server.settings.disk.size.unwrap_or(0),
+        disk_errors: disk.map_or(0, Tier::errors),
         ..ServerFigures::default()
     };
-    let disk_problem = None;
-
+    let disk_problem = disk.and_then(Tier::problem);
     let snapshot_problem = shared.server.snapshots.as_ref().and_then(|it| it.fill_in(&mut figures));
     (figures, disk_problem, snapshot_problem)
 }
 
 fn tenant_figures(tenant: &Tenant, pool: u64) -> TenantFigures {
-    let (stats, totals) = (tenant.stats(), tenant.totals());
+    let (stats, totals, disk) = (tenant.stats(), tenant.totals(), tenant.cache.disk_stats());
     TenantFigures {
         commands: stats.commands,
         hits: stats.hits,
@@ -118,7 +121,13 @@ fn tenant_figures(tenant: &Tenant, pool: u64) -> TenantFigures {
         memory_limit: tenant.memory_limit(pool),
         memory_reserved: tenant.cache.config().reserved,
         disk_bytes: stats.disk_bytes,
-        ..TenantFigures::default()
+        disk_items: tenant.cache.stats().disk_items,
+        disk_hits: disk.hits,
+        disk_read_bytes: disk.read_bytes,
+        disk_written_bytes: disk.written_bytes,
+        disk_skipped: disk.skipped,
+        disk_filter_checks: disk.filter_checks,
+        disk_filter_false_positives: disk.filter_false_positives,
     }
 }
 

@@ -71,7 +71,7 @@ impl Builder {
                 call.cache.set(key, Value::Object(object), meta)?;
                 self.object = None;
             }
-            None => drop(call.cache.remove(key)),
+            None => call.cache.discard(key),
         }
         Ok(())
     }

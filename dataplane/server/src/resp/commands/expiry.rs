@@ -32,18 +32,22 @@ pub const FAMILY: Family = Family {
             .doc("key", "Takes away a key's expiry."),
         Spec::new("ttl", 2, |call| report(call, TimeUnit::EX))
             .reads(Keys::ONE)
+            .skims()
             .fast()
             .doc("key", "Gives the seconds that a key has left."),
         Spec::new("pttl", 2, |call| report(call, TimeUnit::PX))
             .reads(Keys::ONE)
+            .skims()
             .fast()
             .doc("key", "Gives the milliseconds that a key has left."),
         Spec::new("expiretime", 2, |call| report(call, TimeUnit::EXAT))
             .reads(Keys::ONE)
+            .skims()
             .fast()
             .doc("key", "Gives the second at which a key expires."),
         Spec::new("pexpiretime", 2, |call| report(call, TimeUnit::PXAT))
             .reads(Keys::ONE)
+            .skims()
             .fast()
             .doc("key", "Gives the millisecond at which a key expires."),
     ],

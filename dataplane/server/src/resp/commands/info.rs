@@ -28,6 +28,7 @@ const SECTIONS: &[(&str, Section)] = &[
     ("Clients", clients),
     ("Memory", memory),
     ("Persistence", persistence),
+    ("Disk", disk),
     ("Stats", stats),
     ("Replication", replication),
     (COMMAND_STATS, command_stats),
@@ -125,6 +126,19 @@ fn persistence(caller: &Caller<'_>, report: &mut Report) {
     report.field("larder_save_failures", tally.save_failures);
     report.field("larder_load_failures", tally.load_failures);
     report.field("aof_enabled", 0);
+}
+
+fn disk(caller: &Caller<'_>, report: &mut Report) {
+    let cache = &caller.tenant.cache;
+    let (stats, disk) = (cache.stats(), cache.disk_stats());
+    report.field("disk_enabled", u8::from(cache.has_disk()));
+    report.field("disk_items", stats.disk_items);
+    report.field("disk_bytes", stats.disk_bytes);
+    report.field("disk_hits", disk.hits);
+    report.field("disk_reads", disk.reads);
+    report.field("disk_blocking_reads", disk.unplanned_reads);
+    report.field("disk_written_bytes", disk.written_bytes);
+    report.field("disk_skipped", disk.skipped);
 }
 
 /// The counters that `CONFIG RESETSTAT` starts from zero, as they stand without that.

@@ -4,13 +4,14 @@ use larder_engine::internal::{Entry, Key, Meta, Value};
 
 use crate::resp::parse::{self, Options};
 use crate::resp::table::{Family, Group, Keys, Spec};
-use crate::resp::{Call, Error, Outcome, collections};
+use crate::resp::{Call, Error, Halt, Outcome, collections};
 
 pub const FAMILY: Family = Family {
     group: Group::KEYS,
     commands: &[
         Spec::new("type", 2, type_of)
             .reads(Keys::ONE)
+            .skims()
             .fast()
             .doc("key", "Names the type of a key's value."),
         Spec::new("rename", 3, |call| rename(call, true))
@@ -34,7 +35,7 @@ pub const FAMILY: Family = Family {
 pub fn type_name(entry: Entry<'_>) -> &'static str {
     match entry.value() {
         Value::Object(object) => collections::type_name(object),
-        Value::Bytes(_) | Value::Blob(_) => "string",
+        Value::Bytes(_) | Value::Blob(_) | Value::Far(_) => "string",
     }
 }
 
@@ -52,7 +53,7 @@ fn rename(call: &mut Call, overwrite: bool) -> Outcome {
         call.args.at(1) != call.args.at(2) && (overwrite || call.cache.peek(&target).is_none());
     if moves {
         duplicate(call, entry, &target)?;
-        call.cache.remove(&source);
+        call.cache.discard(&source);
     }
     if overwrite { call.ok() } else { call.integer(moves) }
 }
@@ -91,8 +92,11 @@ fn duplicate(call: &mut Call, entry: Entry<'_>, target: &Key<'_>) -> Outcome {
 }
 
 fn randomkey(call: &mut Call) -> Outcome {
-    match call.cache.random(call.state.db) {
-        Some(entry) => call.bulk(&*entry.key()),
-        None => call.null(),
-    }
+    let seed = rand::random();
+    call.in_slices(move |call| {
+        match call.cache.try_random(call.state.db, seed).ok_or(Halt::Read)? {
+            Some(entry) => call.bulk(&*entry.key()),
+            None => call.null(),
+        }
+    })
 }

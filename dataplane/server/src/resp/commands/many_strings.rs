@@ -13,10 +13,12 @@ pub const FAMILY: Family = Family {
     commands: &[
         Spec::new("mget", -2, mget)
             .reads(Keys::ALL)
+            .streams()
             .fast()
             .doc("key [key ...]", "Gives the strings of several keys."),
         Spec::new("mset", -3, |call| set_all(call, false))
             .stores(Keys::PAIRS)
+            .blind()
             .doc("key value [key value ...]", "Stores several strings."),
         Spec::new("msetnx", -3, |call| set_all(call, true))
             .stores(Keys::PAIRS)
@@ -54,8 +56,8 @@ fn mget(call: &mut Call) -> Outcome {
         call.in_slices(move |call| {
             call.each_key(&mut unread, |call, position| {
                 let entry = call.cache.get(&call.key(position));
-                let string = entry.and_then(|entry| entry.bytes());
-                call.budget.charge_bytes(string.map_or(0, <[u8]>::len).min(INLINE_LIMIT));
+                let len = entry.and_then(|entry| entry.string_len());
+                call.budget.charge_bytes(len.unwrap_or(0).min(INLINE_LIMIT));
                 call.string_or_null(entry)
             })
         })

@@ -16,6 +16,7 @@ pub const FAMILY: Family = Family {
 const SUBCOMMANDS: &[Spec] = &[
     Spec::new("memory|usage", -3, usage)
         .reads(Keys::new(2, 2, 1))
+        .skims()
         .doc("key [SAMPLES count]", "Gives the bytes that a key takes with its value."),
     Spec::new("memory|stats", 2, stats).doc("", "Gives the tenant's memory, quotas and keys."),
     Spec::new("memory|doctor", 2, doctor).doc("", "Says in words whether the tenant needs more."),
@@ -46,6 +47,7 @@ pub fn size(entry: Entry<'_>) -> u64 {
     match entry.value() {
         Value::Bytes(bytes) => item_size(key_len, bytes.len()),
         Value::Blob(blob) => item_size(key_len, blob.len()),
+        Value::Far(far) => item_size(key_len, far.len()),
         Value::Object(object) => item_size(key_len, size_of_val(object)) + object.charged(),
     }
 }

@@ -10,7 +10,7 @@ use crate::resp::parse::{self, Options};
 use crate::resp::pattern::{MATCH_STEP, Pattern};
 use crate::resp::replies::MAX_GATHERED;
 use crate::resp::table::{Family, Group, Keys, Spec};
-use crate::resp::{Call, Error, Outcome};
+use crate::resp::{Call, Error, Halt, Outcome};
 
 pub const FAMILY: Family = Family {
     group: Group::KEYS,
@@ -30,6 +30,8 @@ pub const DEFAULT_COUNT: usize = 10;
 
 /// How many keys one step asks the engine for.
 const STEP: usize = 64;
+/// With a disk tier, a step costs more whatever it finds.
+const TIERED_STEP: usize = 256;
 
 /// The engine reads a whole table of its index for each step, at the cost of about so many bytes.
 const TABLE: usize = 32 << 10;
@@ -115,10 +117,11 @@ impl Walk {
         Ok(())
     }
 
-    fn step(&mut self, call: &mut Call, pattern: Pattern<'_>) -> Result<(), Error> {
+    fn step(&mut self, call: &mut Call, pattern: Pattern<'_>) -> Outcome {
         let (cache, kind) = (call.cache, self.kind.map(|position| call.args.at(position)));
         let mut result = Ok(());
-        self.cursor = cache.scan(call.state.db, self.cursor, self.wanted.min(STEP), |entry| {
+        let step = if cache.has_disk() { TIERED_STEP } else { STEP };
+        let next = cache.try_scan(call.state.db, self.cursor, self.wanted.min(step), |entry| {
             self.wanted = self.wanted.saturating_sub(1);
             if kind.is_some_and(|kind| !kind.eq_ignore_ascii_case(type_name(entry).as_bytes())) {
                 return;
@@ -133,12 +136,13 @@ impl Walk {
                 };
             }
         });
-        call.budget.charge_keys(STEP);
-        call.budget.charge_bytes(TABLE);
+        call.budget.charge_keys(step);
+        call.budget.charge_bytes(TABLE * step / STEP);
+        self.cursor = next.ok_or(Halt::Read)?;
         if self.cursor == 0 {
             self.wanted = 0;
         }
-        result
+        Ok(result?)
     }
 
     fn keep(&mut self, call: &mut Call, key: &[u8]) -> Result<(), Error> {

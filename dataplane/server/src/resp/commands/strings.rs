@@ -1,9 +1,9 @@
 //! Reading and writing a whole string.
 
-use larder_engine::internal::{Meta, Value};
+use larder_engine::internal::{Meta, Need, Value};
 
 use super::expiry::change_expiry;
-use crate::resp::call::{COPY_STEP, string_of};
+use crate::resp::call::{COPY_STEP, len_of};
 use crate::resp::parse::{self, Options, TimeUnit};
 use crate::resp::staging::Staging;
 use crate::resp::table::{Family, Group, Keys, Spec};
@@ -12,26 +12,26 @@ use crate::resp::{Call, Error, Outcome};
 pub const FAMILY: Family = Family {
     group: Group::STRING,
     commands: &[
-        Spec::new("get", 2, get).reads(Keys::ONE).fast().doc("key", "Gives a key's string."),
-        Spec::new("getdel", 2, getdel).writes(Keys::ONE).fast().doc("key", "Gives a key's string, and deletes the key."),
+        Spec::new("get", 2, get).reads(Keys::ONE).streams().fast().doc("key", "Gives a key's string."),
+        Spec::new("getdel", 2, getdel).writes(Keys::ONE).streams().fast().doc("key", "Gives a key's string, and deletes the key."),
         Spec::new("getex", -2, getex).writes(Keys::ONE).fast().doc(
             "key [EX seconds|PX millis|EXAT unix-seconds|PXAT unix-millis|PERSIST]",
             "Gives a key's string, and changes when the key expires.",
         ),
-        Spec::new("set", -3, set).stores(Keys::ONE).doc(
+        Spec::new("set", -3, set).stores(Keys::ONE).blind().doc(
             "key value [NX|XX] [GET] [EX seconds|PX millis|EXAT unix-seconds|PXAT unix-millis|KEEPTTL]",
             "Stores a string, in place of whatever the key held.",
         ),
-        Spec::new("setnx", 3, setnx).stores(Keys::ONE).fast().doc("key value", "Stores a string if the key is free."),
-        Spec::new("setex", 4, |call| set_expiring(call, TimeUnit::EX)).stores(Keys::ONE).doc("key seconds value", "Stores a string for some seconds."),
-        Spec::new("psetex", 4, |call| set_expiring(call, TimeUnit::PX)).stores(Keys::ONE).doc("key millis value", "Stores a string for some milliseconds."),
-        Spec::new("getset", 3, getset).stores(Keys::ONE).fast().doc("key value", "Stores a string, and gives the one before it."),
+        Spec::new("setnx", 3, setnx).stores(Keys::ONE).blind().fast().doc("key value", "Stores a string if the key is free."),
+        Spec::new("setex", 4, |call| set_expiring(call, TimeUnit::EX)).stores(Keys::ONE).blind().doc("key seconds value", "Stores a string for some seconds."),
+        Spec::new("psetex", 4, |call| set_expiring(call, TimeUnit::PX)).stores(Keys::ONE).blind().doc("key millis value", "Stores a string for some milliseconds."),
+        Spec::new("getset", 3, getset).stores(Keys::ONE).blind().fast().doc("key value", "Stores a string, and gives the one before it."),
     ],
 };
 
 fn get(call: &mut Call) -> Outcome {
     let entry = call.cache.get(&call.key(1));
-    string_of(entry)?;
+    len_of(entry)?;
     call.string_or_null(entry)
 }
 
@@ -39,7 +39,7 @@ fn getdel(call: &mut Call) -> Outcome {
     let key = call.key(1);
     let mut entry = call.cache.get(&key);
     loop {
-        string_of(entry)?;
+        len_of(entry)?;
         if entry.is_none_or(|entry| call.cache.remove_if(&key, entry)) {
             return call.string_or_null(entry);
         }
@@ -56,7 +56,7 @@ fn getex(call: &mut Call) -> Outcome {
     let key = call.key(1);
     let mut found = call.cache.get(&key);
     while let Some(entry) = found {
-        string_of(found)?;
+        len_of(found)?;
         let expires = match lifetime {
             Lifetime::Unstated => break,
             Lifetime::Bare => None,
@@ -152,11 +152,12 @@ impl Write {
 
     /// The forms that depend on what the key holds.
     fn swap(self, call: &mut Call, value: Value<'_>, meta: Meta) -> Outcome {
+        call.fetch_first(if self.answer == Answer::OldString { Need::Stream } else { Need::Head })?;
         let key = call.key(1);
         let (old, written) = loop {
             let old = call.cache.peek(&key);
             if self.answer == Answer::OldString {
-                string_of(old)?;
+                len_of(old)?;
             }
             if self.if_exists.is_some_and(|wanted| wanted != old.is_some()) {
                 break (old, false);

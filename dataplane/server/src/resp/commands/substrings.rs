@@ -5,7 +5,7 @@ use std::ops::{Deref, Range};
 use larder_engine::internal::{Blob, Entry, Value};
 
 use crate::resp::admit::check_value_len;
-use crate::resp::call::{COPY_STEP, string_of};
+use crate::resp::call::{COPY_STEP, len_of, string_of};
 use crate::resp::staging::{Piece, Staging};
 use crate::resp::table::{Family, Group, Keys, Spec};
 use crate::resp::{Call, Error, Outcome, parse};
@@ -15,10 +15,12 @@ pub const FAMILY: Family = Family {
     commands: &[
         Spec::new("strlen", 2, strlen)
             .reads(Keys::ONE)
+            .skims()
             .fast()
             .doc("key", "Gives the length of a string, in bytes."),
         Spec::new("getrange", 4, getrange)
             .reads(Keys::ONE)
+            .streams()
             .doc("key start end", "Gives part of a string. Negative offsets count from its end."),
         Spec::new("append", 3, append)
             .stores(Keys::ONE)
@@ -32,16 +34,16 @@ pub const FAMILY: Family = Family {
 };
 
 fn strlen(call: &mut Call) -> Outcome {
-    let string = string_of(call.cache.get(&call.key(1)))?;
-    call.integer(string.map_or(0, <[u8]>::len))
+    let len = len_of(call.cache.get(&call.key(1)))?;
+    call.integer(len.unwrap_or(0))
 }
 
 fn getrange(call: &mut Call) -> Outcome {
     let start = parse::integer(call.args.at(2))?;
     let end = parse::integer(call.args.at(3))?;
     let entry = call.cache.get(&call.key(1));
-    match entry.zip(string_of(entry)?) {
-        Some((entry, string)) => call.substring(entry.value(), clamp(start, end, string.len())),
+    match entry.zip(len_of(entry)?) {
+        Some((entry, len)) => call.substring(entry.value(), clamp(start, end, len)),
         None => call.bulk(b""),
     }
 }
@@ -141,7 +143,7 @@ impl Original {
         match entry.map(|entry| entry.value()) {
             Some(Value::Blob(blob)) => Self::Blob(blob.clone()),
             Some(Value::Bytes(bytes)) => Self::Short(bytes.to_vec()),
-            Some(Value::Object(_)) | None => Self::Short(Vec::new()),
+            Some(Value::Object(_) | Value::Far(_)) | None => Self::Short(Vec::new()),
         }
     }
 

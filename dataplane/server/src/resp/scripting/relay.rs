@@ -41,6 +41,7 @@ impl Relay {
             self.output.reset(limit);
         }
 
+        self.progress.is_for_script = true;
         let mut spool = Spool::default();
         let outer = (call.state.db, call.state.version);
         (call.state.db, call.state.version) = (self.db, exchange.version);

@@ -3,6 +3,8 @@
 use std::iter::StepBy;
 use std::ops::Range;
 
+use larder_engine::internal::Need;
+
 use crate::resp::{Call, Outcome};
 
 pub type Handler = fn(&mut Call) -> Outcome;
@@ -19,6 +21,8 @@ pub struct Spec {
     /// Its second argument says how many of those after it are keys.
     pub counts_keys: bool,
     pub effect: Effect,
+    /// What is read of its keys before it runs, if they are on disk.
+    pub need: Option<Need>,
     pub fast: bool,
     pub no_script: bool,
     pub before_login: bool,
@@ -82,6 +86,7 @@ impl Spec {
             keys: Keys::NONE,
             counts_keys: false,
             effect: Effect::None,
+            need: Some(Need::Whole),
             fast: false,
             no_script: false,
             before_login: false,
@@ -116,6 +121,21 @@ impl Spec {
 
     pub const fn admin(self) -> Self {
         self.with(Effect::Admin, Keys::NONE)
+    }
+
+    /// Does not look at a string's bytes.
+    pub const fn skims(self) -> Self {
+        Self { need: Some(Need::Head), ..self }
+    }
+
+    /// Only sends a string's bytes on.
+    pub const fn streams(self) -> Self {
+        Self { need: Some(Need::Stream), ..self }
+    }
+
+    /// Does not look its keys up, unless it fetches them itself.
+    pub const fn blind(self) -> Self {
+        Self { need: None, ..self }
     }
 
     /// Takes constant or logarithmic time for each key.

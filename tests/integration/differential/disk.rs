@@ -2,7 +2,7 @@
 
 use super::scripts::relay;
 use super::{Command, Gen, Generator, ReplayHint, Step, Twins, keys, run_sequence, seeds, strings};
-use crate::disk::{ONE_WORKER, flood, info, start, tenant};
+use crate::disk::{ONE_WORKER, info, spill, start, tenant};
 
 /// No collections, since memory would evict those for good.
 const NESTED: &[Generator] = &[
@@ -28,7 +28,7 @@ fn commands_need_not_know_where_a_value_is() {
     for seed in seeds(2) {
         let _hint = ReplayHint(seed);
         twins.start_afresh(2 + (seed % 2) as u8);
-        run_sequence(&mut twins, &generators, Gen::new(seed), || flood(&mut beside));
+        run_sequence(&mut twins, &generators, Gen::new(seed), || spill(&mut beside));
         twins.compare_contents();
     }
     assert!(info(&mut beside, "disk_hits") > 50);

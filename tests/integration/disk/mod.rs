@@ -10,7 +10,7 @@ use std::path::PathBuf;
 
 use serde_json::json;
 
-use crate::support::{Client, Larder, Reply, wait_until};
+use crate::support::{Client, Larder, Reply};
 
 /// For a [`spill`] of what other connections wrote: a worker's open segment is not evicted by another.
 pub const ONE_WORKER: &str = "dataplane.workers=1";
@@ -32,18 +32,10 @@ pub fn tenant(larder: &Larder, name: &str) -> String {
     larder.token(name)
 }
 
-/// Pushes all of such a tenant's strings out of memory. One that is compacted meanwhile counts as
-/// new, so that may take more than one flood.
-fn spill(client: &mut Client) {
-    wait_until("all to be on disk", || {
-        flood(client);
-        info(client, "disk_items").cast_signed() == client.call(&["DBSIZE"]).integer()
-    });
-}
-
-/// Stores more than its memory holds, and leaves no key of its own.
-pub fn flood(client: &mut Client) {
-    let keys = Vec::from_iter((0..MEMORY * 5 / 4 / FILLER).map(|n| format!("filler {n}")));
+/// Pushes such a tenant's strings out of memory, and leaves no key of its own. It stores over twice
+/// what fits, since an item that is compacted meanwhile counts as new.
+pub fn spill(client: &mut Client) {
+    let keys = Vec::from_iter((0..MEMORY * 9 / 4 / FILLER).map(|n| format!("filler {n}")));
     let end = (FILLER - 1).to_string();
     client.pipeline(keys.iter().map(|key| ["SETRANGE", key, &end, "x"]));
     let reads = info(client, "disk_reads");

@@ -70,6 +70,9 @@ enum Command {
     Dataplane(RoleOptions),
     /// Run only the console, which keeps tenants and tokens and serves the REST API
     Console(RoleOptions),
+    /// Internal: write the drop-ins that give systemd's socket units their addresses
+    #[command(hide = true)]
+    SocketUnits(cli::SocketUnits),
 }
 
 #[derive(Subcommand)]
@@ -97,11 +100,14 @@ fn main() -> ExitCode {
         Command::Completions(completions) => finish(completions.run(CommandLine::command())),
         Command::Man(man) => finish(man.run(CommandLine::command())),
         Command::Bench(Bench::Replay(replay)) => finish(replay.run()),
+        Command::SocketUnits(units) => finish(units.run()),
         Command::Gateway(options) => {
             finish(role::run(Role::Gateway, &options, larder_gateway::run))
         }
         Command::Dataplane(options) => {
-            finish(role::run(Role::Dataplane, &options, larder_server::run))
+            finish(role::run(Role::Dataplane, &options, |settings, folder, _| {
+                larder_server::run(settings, folder)
+            }))
         }
         Command::Console(options) => {
             finish(role::run(Role::Console, &options, larder_console::run))

@@ -1,9 +1,9 @@
 //! The options of every command that runs a server process.
 
 use std::fmt::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use larder_link::folder::{DEFAULT_DIR, StateFolder};
+use larder_link::folder::{DEFAULT_DIR, SYSTEM_CONFIG, SYSTEM_DIR, StateFolder};
 use larder_link::settings::{KEYS, Saved, Settings, SettingsError, Source, Support};
 
 #[derive(clap::Args)]
@@ -21,6 +21,13 @@ pub struct ServerOptions {
 }
 
 impl ServerOptions {
+    /// The systemd units' folder goes with their settings file, unless another is named.
+    pub fn assume_system_config(&mut self) {
+        if self.dir == Path::new(SYSTEM_DIR) && Path::new(SYSTEM_CONFIG).exists() {
+            self.config.get_or_insert_with(|| SYSTEM_CONFIG.into());
+        }
+    }
+
     pub fn settings(&self) -> Result<Settings, SettingsError> {
         let chosen = Settings::load(self.config.as_deref(), &self.set)?;
         chosen.with_saved(&Saved::load(&StateFolder::at(&self.dir))?)

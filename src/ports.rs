@@ -5,13 +5,14 @@ use std::net::{SocketAddr, TcpListener};
 
 use larder_link::folder::Role;
 use larder_link::settings::Settings;
+use larder_link::systemd::Inherited;
 
 /// Checks that these roles could listen, all at once.
-pub fn check(settings: &Settings, roles: &[Role]) -> Result<(), PortError> {
+pub fn check(settings: &Settings, roles: &[Role], inherited: &Inherited) -> Result<(), PortError> {
     let mut held: Vec<(&str, SocketAddr, TcpListener)> = Vec::new();
     for (key, address) in settings.listen.addresses() {
         let role = if key == "listen.console" { Role::Console } else { Role::Gateway };
-        if !roles.contains(&role) {
+        if !roles.contains(&role) || inherited.has(key) {
             continue;
         }
         match TcpListener::bind(address) {

@@ -6,6 +6,7 @@ use std::{io, thread};
 use larder_link::folder::{FolderError, Role, RoleLock, StateFolder};
 use larder_link::logging;
 use larder_link::settings::{Saved, Settings, SettingsError};
+use larder_link::systemd::{InheritError, Inherited};
 use nix::sys::prctl;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use nix::sys::signal::{SigSet, Signal};
@@ -30,24 +31,37 @@ pub struct RoleOptions {
 pub fn run<E: std::error::Error>(
     role: Role,
     options: &RoleOptions,
-    serve: impl FnOnce(&Settings, &StateFolder) -> Result<(), E>,
+    serve: impl FnOnce(&Settings, &StateFolder, Inherited) -> Result<(), E>,
 ) -> Result<(), RoleError> {
+    let inherited = Inherited::claim(role)?;
     let settings = match options.supervisor {
         Some(supervisor) => catch_up(join(supervisor)?, &StateFolder::at(&options.server.dir)),
         None => options.server.settings()?,
     };
     logging::init(&settings, role);
+    let settings = follow_sockets(settings, &inherited)?;
     let folder = StateFolder::create(&options.server.dir)?;
     let _lock = lock(&folder, role, LOCK_PATIENCE)?;
     if options.supervisor.is_none() {
         tell_of_saved(&settings);
-        ports::check(&settings, &[role])?;
+        ports::check(&settings, &[role], &inherited)?;
         warn_of_ignored(&settings);
     }
     if let Err(error) = raise_descriptor_limit() {
         tracing::warn!(%error, "cannot raise the limit on open files, which bounds connections");
     }
-    serve(&settings, &folder).map_err(|error| RoleError::Failed(error.to_string()))
+    serve(&settings, &folder, inherited).map_err(|error| RoleError::Failed(error.to_string()))
+}
+
+/// A socket that systemd holds wins over its setting, which could not be bound beside it.
+fn follow_sockets(mut settings: Settings, inherited: &Inherited) -> Result<Settings, RoleError> {
+    for (key, address) in inherited.addresses() {
+        if !settings.listen.addresses().any(|set| set == (key, address)) {
+            tracing::warn!("systemd listens on {address}, which wins over {key}; make them agree");
+            settings = settings.with_socket(key, address)?;
+        }
+    }
+    Ok(settings)
 }
 
 /// Claims a role, waiting up to `patience` for its holder to end.
@@ -100,6 +114,8 @@ pub enum RoleError {
     Folder(#[from] FolderError),
     #[error(transparent)]
     Port(#[from] PortError),
+    #[error(transparent)]
+    Inherit(#[from] InheritError),
     #[error("cannot join the supervisor: {0}")]
     Supervisor(#[from] io::Error),
     #[error("{0}")]

@@ -29,6 +29,7 @@ use std::sync::Arc;
 use larder_link::folder::StateFolder;
 use larder_link::settings::Settings;
 use larder_link::stored::StoredError;
+use larder_link::systemd::{Inherited, notify};
 use time::OffsetDateTime;
 use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
@@ -63,18 +64,25 @@ pub enum Error {
 }
 
 /// Runs the console until SIGTERM or SIGINT has drained it.
-pub fn run(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
+pub fn run(settings: &Settings, folder: &StateFolder, inherited: Inherited) -> Result<(), Error> {
     // One thread is plenty for management, and leaves the cores to the cache.
     tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .build()?
-        .block_on(serve(settings, folder))
+        .block_on(serve(settings, folder, inherited))
 }
 
-async fn serve(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
+async fn serve(
+    settings: &Settings,
+    folder: &StateFolder,
+    mut inherited: Inherited,
+) -> Result<(), Error> {
     let stop = stop_signal()?;
     let address = settings.listen.console;
-    let listener = TcpListener::bind(address).await;
+    let listener = match inherited.take("listen.console") {
+        Some(listener) => TcpListener::from_std(listener),
+        None => TcpListener::bind(address).await,
+    };
     let listener = listener.map_err(|cause| Error::Listen { address, cause })?;
 
     // The database comes first: if it is from a newer version, nothing else is touched.
@@ -96,10 +104,12 @@ async fn serve(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
     let welcoming = tokio::spawn(welcome.show_when_ready(Arc::clone(&console)));
     let collecting = tokio::spawn(Arc::clone(&console).keep_collecting_uses());
     tracing::info!(%address, "listening");
+    notify::ready_while_runtime_turns();
 
     let router = api::router(Arc::clone(&console));
     let stop = async {
         stop.await;
+        notify::stopping(settings.shutdown.drain_timeout);
         // Or the open feeds would use up the whole drain.
         console.metrics.stop();
     };

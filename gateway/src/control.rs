@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use larder_link::channel::{self, Peers, asynchronous};
 use larder_link::control::{GatewayReply, GatewayRequest, Status};
-use larder_link::folder::Socket;
+use larder_link::folder::{Role, Socket};
 use larder_link::logging::Limiter;
 use larder_link::metrics::{GatewaySample, ProcessFigures};
 use larder_link::state::GatewayState;
@@ -45,7 +45,7 @@ async fn converse(
     socket: UnixStream,
     gateway: &Arc<Gateway>,
 ) -> Result<Infallible, channel::Error> {
-    let (mut sender, mut receiver) = asynchronous::open(socket, &Peers::default())?;
+    let (mut sender, mut receiver) = asynchronous::open(socket, &Peers::of(Role::Console))?;
     loop {
         let reply = match receiver.receive().await? {
             GatewayRequest::Apply(state) => match apply(Arc::clone(gateway), state).await {

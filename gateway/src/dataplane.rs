@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use larder_link::channel::asynchronous::{self, Receiver, Sender};
 use larder_link::channel::{self, Peers};
-use larder_link::folder::Socket;
+use larder_link::folder::{Role, Socket};
 use larder_link::handoff::{Grant, Handoff, ToDataplane, ToGateway};
 use larder_link::ids::ConnectionId;
 use larder_link::source::Source;
@@ -94,7 +94,7 @@ impl Dataplane {
         stream: std::os::unix::net::UnixStream,
         gateway: &Arc<Gateway>,
     ) -> Result<Infallible, channel::Error> {
-        let (sender, receiver) = asynchronous::open_std(stream, &Peers::default())?;
+        let (sender, receiver) = asynchronous::open_std(stream, &Peers::of(Role::Dataplane))?;
         let (outbox, letters) = mpsc::channel(OUTBOX);
         // Reading must never wait for writing, or the two processes could wait for each other.
         // The dataplane bounds this queue: a connection asks one question at a time.

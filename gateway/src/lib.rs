@@ -30,6 +30,7 @@ use std::time::Instant;
 use larder_link::folder::{Socket, StateFolder};
 use larder_link::settings::{Endpoint, Live, Settings};
 use larder_link::stored::StoredError;
+use larder_link::systemd::{Inherited, notify};
 use tokio::signal::unix::{SignalKind, signal};
 
 use credentials::{Directory, Throttle};
@@ -38,12 +39,12 @@ use listener::Listener;
 use regulars::Regulars;
 
 /// Serves until SIGTERM or SIGINT, and returns once the logins in progress have ended.
-pub fn run(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
+pub fn run(settings: &Settings, folder: &StateFolder, inherited: Inherited) -> Result<(), Error> {
     // One thread, so that a storm of handshakes cannot take more than one core from the workers.
     tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .build()?
-        .block_on(serve(settings, folder))
+        .block_on(serve(settings, folder, inherited))
 }
 
 /// Why the gateway could not start.
@@ -71,10 +72,14 @@ struct Gateway {
     started: Instant,
 }
 
-async fn serve(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
+async fn serve(
+    settings: &Settings,
+    folder: &StateFolder,
+    inherited: Inherited,
+) -> Result<(), Error> {
     let mut terminate = signal(SignalKind::terminate())?;
     let mut interrupt = signal(SignalKind::interrupt())?;
-    let mut listener = Listener::bind(settings)?;
+    let mut listener = Listener::bind(settings, inherited)?;
     let gateway = Arc::new(Gateway {
         live: Live::new(settings),
         plain_tenant: settings.listen.plain_tenant.clone(),
@@ -99,6 +104,7 @@ async fn serve(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
         for entrance in settings.listen.entrances() {
             tracing::info!(address = %entrance.endpoint, "listening for {}", entrance.purpose());
         }
+        notify::ready_while_runtime_turns();
         listener.serve(&gateway).await;
     };
     tokio::select! {
@@ -107,6 +113,7 @@ async fn serve(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
         _ = terminate.recv() => {}
         _ = interrupt.recv() => {}
     }
+    notify::stopping(settings.shutdown.drain_timeout);
     listener.drain(settings.shutdown.drain_timeout).await;
     gateway.directory.uses.save();
     Ok(())

@@ -8,6 +8,7 @@ use larder_link::ids::ConnectionId;
 use larder_link::logging::Limiter;
 use larder_link::settings::Settings;
 use larder_link::source::Source;
+use larder_link::systemd::Inherited;
 use nix::sys::resource::{Resource, getrlimit};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
@@ -40,12 +41,12 @@ pub struct Listener {
 }
 
 impl Listener {
-    pub fn bind(settings: &Settings) -> Result<Self, Error> {
+    pub fn bind(settings: &Settings, inherited: Inherited) -> Result<Self, Error> {
         let (files, _) = getrlimit(Resource::RLIMIT_NOFILE).map_err(io::Error::from)?;
         let room = usize::try_from(files).unwrap_or(usize::MAX).saturating_sub(RESERVED_FILES);
         let max_pending = settings.limits.pending_logins.min(room / 2).max(1);
         Ok(Self {
-            sockets: Sockets::bind(&settings.listen)?,
+            sockets: Sockets::bind(&settings.listen, inherited)?,
             waiting: Queue::new(room.saturating_sub(max_pending).clamp(1, MAX_WAITING)),
             max_pending,
             pending: JoinSet::new(),

@@ -14,6 +14,7 @@ use ipnet::IpNet;
 use larder_link::handoff::Port;
 use larder_link::settings::{Endpoint, Entrance, Listen};
 use larder_link::source;
+use larder_link::systemd::Inherited;
 use socket2::{SockRef, TcpKeepalive};
 use tokio::net::{TcpListener, TcpSocket, TcpStream, UnixListener};
 
@@ -46,10 +47,13 @@ enum Bound {
 }
 
 impl Sockets {
-    pub fn bind(listen: &Listen) -> Result<Self, Error> {
+    pub fn bind(listen: &Listen, mut inherited: Inherited) -> Result<Self, Error> {
         let bind = |entrance: Entrance| {
             let bound = match &entrance.endpoint {
-                Endpoint::Tcp(address) => bind_tcp(*address, listen.keepalive),
+                Endpoint::Tcp(address) => match inherited.take(entrance.key) {
+                    Some(listener) => adopt(listener, listen.keepalive),
+                    None => bind_tcp(*address, listen.keepalive),
+                },
                 Endpoint::Unix(path) => bind_unix(path),
             };
             match bound {
@@ -120,19 +124,27 @@ fn bind_tcp(address: SocketAddr, keepalive: Option<Duration>) -> io::Result<Boun
     };
     // The connections of the gateway before this one live on in the dataplane, on this port.
     socket.set_reuseaddr(true)?;
-    // Accepted sockets inherit these.
-    socket.set_nodelay(true)?;
-    if let Some(silence) = keepalive {
-        let pause = (silence / PROBES).max(Duration::from_secs(1));
-        let probing = TcpKeepalive::new().with_time(silence).with_interval(pause);
-        SockRef::from(&socket).set_tcp_keepalive(&probing.with_retries(PROBES))?;
-    }
+    tune(&SockRef::from(&socket), keepalive)?;
     if address.is_ipv6() {
         // `[::]` takes IPv4 too, whatever the system's default.
         SockRef::from(&socket).set_only_v6(false)?;
     }
     socket.bind(address)?;
     socket.listen(BACKLOG).map(Bound::Tcp)
+}
+
+fn adopt(listener: std::net::TcpListener, keepalive: Option<Duration>) -> io::Result<Bound> {
+    tune(&SockRef::from(&listener), keepalive)?;
+    TcpListener::from_std(listener).map(Bound::Tcp)
+}
+
+/// Sets what accepted sockets inherit from their listener.
+fn tune(socket: &SockRef<'_>, keepalive: Option<Duration>) -> io::Result<()> {
+    socket.set_tcp_nodelay(true)?;
+    let Some(silence) = keepalive else { return socket.set_keepalive(false) };
+    let pause = (silence / PROBES).max(Duration::from_secs(1));
+    let probing = TcpKeepalive::new().with_time(silence).with_interval(pause);
+    socket.set_tcp_keepalive(&probing.with_retries(PROBES))
 }
 
 /// Replaces a socket that a dead process left, and nothing else.

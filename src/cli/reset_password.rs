@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use larder_console::{ResetError, generate_password, reset_password};
-use larder_link::folder::{DEFAULT_DIR, FolderError, Role, StateFolder};
+use larder_link::folder::{FolderError, Role, StateFolder, likely_dir};
 use serde_json::json;
 use ureq::http::Method;
 
@@ -16,8 +16,8 @@ pub struct ResetPassword {
     /// Whose password
     #[arg(default_value = "admin")]
     name: String,
-    /// The state folder of a server on this host, running or not
-    #[arg(long, env = "LARDER_DIR", default_value = DEFAULT_DIR)]
+    #[arg(long, env = "LARDER_DIR", default_value = likely_dir())]
+    #[arg(help = target::DIR_HELP, hide_default_value = true)]
     dir: PathBuf,
 }
 

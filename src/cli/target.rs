@@ -5,20 +5,22 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use larder_console::Address;
-use larder_link::folder::{DEFAULT_DIR, StateFolder};
+use larder_link::folder::{StateFolder, likely_dir};
 use larder_link::stored::StoredError;
 use larder_link::text::{self, TextError};
 use larder_link::token::{BadToken, Token};
 use ureq::http::Uri;
 use ureq::tls::{Certificate, PemItem, parse_pem};
 
+pub const DIR_HELP: &str = "The state folder of a server on this host \
+    [default: ./larder-state, or /var/lib/larder if only that exists]";
 const TOKEN_VARIABLE: &str = "LARDER_TOKEN";
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Which server")]
 pub struct TargetOptions {
-    /// The state folder of a server on this host
-    #[arg(long, global = true, env = "LARDER_DIR", default_value = DEFAULT_DIR)]
+    #[arg(long, global = true, env = "LARDER_DIR", default_value = likely_dir())]
+    #[arg(help = DIR_HELP, hide_default_value = true)]
     dir: PathBuf,
     /// A remote console, such as https://cache1:8443; needs --ca and an API token
     #[arg(long, global = true, value_parser = origin)]
@@ -49,7 +51,7 @@ pub enum Error {
     )]
     NoServer(PathBuf),
     #[error(
-        "this user may not read {}; run as the server's user, \
+        "this user may not read {}; run as root or as the server's user, \
          or give --url, --ca and --token-file",
         .0.display()
     )]

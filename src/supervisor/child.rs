@@ -115,6 +115,8 @@ impl<'a> Supervised<'a> {
             .arg("--dir")
             .arg(self.folder.root())
             .args(["--supervisor", &std::process::id().to_string()])
+            // One child's readiness is not the server's.
+            .env_remove("NOTIFY_SOCKET")
             .stdin(Stdio::piped())
             // Ctrl-C then reaches the supervisor alone, which stops the children in order.
             .process_group(0);

@@ -9,6 +9,7 @@ use std::process::ExitCode;
 use larder_link::folder::{FolderError, Role, StateFolder};
 use larder_link::logging;
 use larder_link::settings::{Settings, SettingsError};
+use larder_link::systemd::Inherited;
 use tokio::signal::unix::{SignalKind, signal};
 
 use self::child::{Supervised, stop_deadline};
@@ -30,7 +31,7 @@ pub fn run(options: &ServerOptions) -> Result<ExitCode, SupervisorError> {
         drop(role::lock(&folder, role, stop_deadline(role, &settings))?);
     }
     tell_of_saved(&settings);
-    ports::check(&settings, &CHILDREN)?;
+    ports::check(&settings, &CHILDREN, &Inherited::default())?;
     warn_of_ignored(&settings);
 
     // Children must be started from the main thread: each ends with the thread that started it.

@@ -5,6 +5,7 @@ mod host;
 mod import;
 mod manifest;
 mod snapshot;
+mod systemd;
 mod terminal;
 mod watch;
 

@@ -88,7 +88,10 @@ impl<R: Role> Driver<R> {
     /// Serves one connection. A new one always starts with the state, whatever revision the
     /// process has: that could be from another database.
     async fn serve(&mut self) -> Result<(), channel::Error> {
-        let mut link = asynchronous::open_std(self.socket.connect()?, &channel::Peers::default())?;
+        let mut link = asynchronous::open_std(
+            self.socket.connect()?,
+            &channel::Peers::of(self.socket.owner()),
+        )?;
         self.push(&mut link).await?;
         let mut checks = interval_at(Instant::now() + CHECK_EVERY, CHECK_EVERY);
         checks.set_missed_tick_behavior(MissedTickBehavior::Delay);

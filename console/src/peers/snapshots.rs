@@ -100,8 +100,10 @@ impl Snapshots {
     ) -> Result<Received<Reply>, Failure> {
         let call = async {
             let _turn = self.calls.acquire().await;
-            let (mut sender, mut receiver) =
-                asynchronous::open_std(self.socket.connect()?, &channel::Peers::default())?;
+            let (mut sender, mut receiver) = asynchronous::open_std(
+                self.socket.connect()?,
+                &channel::Peers::of(self.socket.owner()),
+            )?;
             sender.send_with(&request, descriptor).await?;
             receiver.receive_with_descriptor().await
         };

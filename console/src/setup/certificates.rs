@@ -99,7 +99,7 @@ impl<'a> Issuing<'a> {
         }
         let issued = self.authority.issue_server(title, &self.names, self.now)?;
         let pem = Zeroizing::new(heading + &issued);
-        stored::write(path, pem.as_bytes(), PRIVATE)?;
+        stored::write_for_folder(path, pem.as_bytes())?;
         tracing::info!(names, "issued a certificate for the {title}");
         check(&pem, &self.ca, self.now)
     }

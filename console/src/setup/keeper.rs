@@ -10,7 +10,7 @@ use std::{io, thread};
 use aws_lc_rs::digest::{Context, SHA256};
 use larder_link::folder::StateFolder;
 use larder_link::settings::{Listen, Settings};
-use larder_link::stored::{self, PRIVATE};
+use larder_link::stored;
 use larder_link::text;
 use parking_lot::Mutex;
 use rustls::ServerConfig;
@@ -125,7 +125,7 @@ impl Keeper {
         let (pair, complaint) = match OwnPair::read(certificate, key, now) {
             Ok(pair) => {
                 if contents(&copy) != pair.pem {
-                    stored::write(&copy, pair.pem.as_bytes(), PRIVATE)?;
+                    stored::write_for_folder(&copy, pair.pem.as_bytes())?;
                     tracing::info!(file = %certificate.display(), "accepted a new certificate");
                 }
                 let ending = pair.check_dates(now + WARN_WITHIN).err().map(|_| {

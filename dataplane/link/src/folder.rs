@@ -1,15 +1,24 @@
 //! The state folder: every path that Larder keeps, its sockets, and its locks.
 
 use std::fmt;
-use std::fs::{self, DirBuilder, File, TryLockError};
+use std::fs::{self, DirBuilder, File, Permissions, TryLockError};
 use std::io::{self, ErrorKind};
 use std::os::fd::AsRawFd;
-use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
+use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt, PermissionsExt};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
 
 /// The state folder of a user who names none.
 pub const DEFAULT_DIR: &str = "larder-state";
+/// The state folder and the settings file of the systemd units.
+pub const SYSTEM_DIR: &str = "/var/lib/larder";
+pub const SYSTEM_CONFIG: &str = "/etc/larder/larder.toml";
+
+/// Where a command looks for a server when it is given no folder.
+pub fn likely_dir() -> &'static str {
+    let is_installed = !Path::new(DEFAULT_DIR).exists() && Path::new(SYSTEM_DIR).exists();
+    if is_installed { SYSTEM_DIR } else { DEFAULT_DIR }
+}
 
 /// What a process is there to do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -54,7 +63,7 @@ impl StateFolder {
     /// Makes the folder and its subfolders where they are missing.
     pub fn create(dir: impl AsRef<Path>) -> Result<Self, FolderError> {
         let folder = Self::at(dir);
-        // Anyone may read the CA's certificate. All the rest is private.
+        // Anyone may read the CA's certificate and the saved settings. All the rest is private.
         let subfolders = [
             (folder.root.clone(), 0o755),
             (folder.root.join("tls"), 0o755),
@@ -190,7 +199,7 @@ impl StateFolder {
 
     fn socket(&self, owner: Role, name: &'static str) -> Socket {
         let folder = self.home(owner);
-        Socket { folder, name }
+        Socket { owner, folder, name }
     }
 }
 
@@ -204,11 +213,17 @@ pub struct RoleLock {
 /// A Unix socket in the state folder.
 #[derive(Clone, Debug)]
 pub struct Socket {
+    owner: Role,
     folder: PathBuf,
     name: &'static str,
 }
 
 impl Socket {
+    /// Who listens on it.
+    pub fn owner(&self) -> Role {
+        self.owner
+    }
+
     /// Listens, in place of any socket that a dead process left. The role's lock rules out a live one.
     pub fn bind(&self) -> io::Result<UnixListener> {
         self.with_short_path(|path| {
@@ -216,7 +231,10 @@ impl Socket {
                 Err(error) if error.kind() != ErrorKind::NotFound => return Err(error),
                 _ => {}
             }
-            UnixListener::bind(path)
+            let listener = UnixListener::bind(path)?;
+            // The peer may be another user. The folder's mode and `Peers` keep the rest out.
+            fs::set_permissions(path, Permissions::from_mode(0o666))?;
+            Ok(listener)
         })
     }
 

@@ -18,6 +18,7 @@ pub mod snapshots;
 pub mod source;
 pub mod state;
 pub mod stored;
+pub mod systemd;
 pub mod text;
 pub mod token;
 pub mod units;

@@ -22,8 +22,20 @@ pub fn write(path: &Path, contents: &[u8], mode: u32) -> Result<(), StoredError>
         .map_err(|cause| StoredError::Write { path: path.to_owned(), cause })
 }
 
+/// Writes a secret. In a folder that is set up to share its files with its group (mode 2770),
+/// that group may read it: so the console gives the key to a gateway that is another user.
+pub fn write_for_folder(path: &Path, contents: &[u8]) -> Result<(), StoredError> {
+    let folder = path.parent().and_then(|folder| folder.metadata().ok());
+    let is_shared = folder.is_some_and(|folder| folder.permissions().mode() & 0o7777 == 0o2770);
+    write(path, contents, if is_shared { 0o640 } else { PRIVATE })
+}
+
 /// Stores a struct in a private file, as `{"format":1,...its fields}`.
 pub fn save<T: Serialize>(path: &Path, value: &T) -> Result<(), StoredError> {
+    save_with_mode(path, value, PRIVATE)
+}
+
+pub fn save_with_mode<T: Serialize>(path: &Path, value: &T, mode: u32) -> Result<(), StoredError> {
     #[derive(Serialize)]
     struct Versioned<'a, T> {
         format: u32,
@@ -33,7 +45,7 @@ pub fn save<T: Serialize>(path: &Path, value: &T) -> Result<(), StoredError> {
     let versioned = Versioned { format: FORMAT, value };
     let json = serde_json::to_vec(&versioned)
         .map_err(|cause| StoredError::Write { path: path.to_owned(), cause: cause.into() })?;
-    write(path, &json, PRIVATE)
+    write(path, &json, mode)
 }
 
 /// Reads what [`save`] stored. `None` means that there is no such file.

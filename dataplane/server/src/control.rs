@@ -8,6 +8,7 @@ use std::time::Duration;
 use larder_engine::internal::{Db, Local};
 use larder_link::channel::{self, Peers, blocking};
 use larder_link::control::{Curve, CurvePoint, DataplaneReply, DataplaneRequest, Status};
+use larder_link::folder::Role;
 use larder_link::ids::TenantId;
 use larder_link::settings::LiveError;
 use larder_link::state::DataplaneState;
@@ -67,7 +68,7 @@ impl Control {
     }
 
     pub fn serve(&self, socket: UnixStream) -> Result<(), channel::Error> {
-        let (mut sender, mut receiver) = blocking::open(socket, &Peers::default())?;
+        let (mut sender, mut receiver) = blocking::open(socket, &Peers::of(Role::Console))?;
         loop {
             let reply = self.answer(receiver.receive()?);
             sender

@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use larder_link::channel::blocking::{self, Receiver, Sender};
 use larder_link::channel::{self, Peers, Received};
+use larder_link::folder::Role;
 use larder_link::handoff::{Grant, Handoff, ToDataplane, ToGateway};
 use larder_link::ids::ConnectionId;
 use larder_link::logging::Limiter;
@@ -26,7 +27,7 @@ static REFUSALS: Limiter = Limiter::new();
 
 /// Serves one gateway until it goes.
 pub fn serve(shared: &Shared, socket: UnixStream) -> Result<(), channel::Error> {
-    let (sender, receiver) = blocking::open(socket, &Peers::default())?;
+    let (sender, receiver) = blocking::open(socket, &Peers::of(Role::Gateway))?;
     let sender = Arc::new(Mutex::new(sender));
     let (line, questions) = shared.logins.connect();
     let mut gateway =

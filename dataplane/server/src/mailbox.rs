@@ -80,6 +80,11 @@ impl Mailbox {
         self.waker.wake();
     }
 
+    /// Whether the worker has yet to take news of this kind.
+    pub fn has_unread(&self, news: News) -> bool {
+        self.news.load(Relaxed) & news as u8 != 0
+    }
+
     /// Waits while the queue is full. If the worker has drained already, the socket is closed.
     pub fn deliver(&self, arrival: Arrival) {
         self.load.fetch_add(1, Relaxed);

@@ -9,6 +9,7 @@ use larder_engine::internal::{self as engine, Engine, EngineConfig};
 use larder_link::folder::{Socket, StateFolder};
 use larder_link::ids::UnixMillis;
 use larder_link::settings::{HugePages, Live, Settings};
+use larder_link::systemd::notify;
 use nix::sys::resource::{Resource, getrlimit};
 use nix::sys::signal::Signal;
 
@@ -79,8 +80,16 @@ pub fn run(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
     let mut monitor =
         resident::Monitor::new(shared.directory.engine.clone(), settings.cache.memory);
     threads::spawn("ticker", move || {
+        let (ping_period, mut pinged) = (notify::ping_period(), Instant::now());
         for tick in (0..TICKS_PER_TRIM).cycle() {
             thread::sleep(TICK);
+            // Workers end at a stop, which has a time limit of its own.
+            if ping_period.is_some_and(|period| pinged.elapsed() >= period)
+                && (ticked.workers_are_turning() || ticked.is_draining())
+            {
+                notify::alive();
+                pinged = Instant::now();
+            }
             ticked.tick();
             monitor.check();
             if tick == 0 {
@@ -94,9 +103,13 @@ pub fn run(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
     let listener = listen(folder.dataplane_control())?;
     threads::serve_link("control", listener, move |peer| control.serve(peer))?;
     tracing::info!(workers = cpus.len(), ?cpus, "serving");
+    notify::ready();
 
     let signal = signals.wait().map_err(io::Error::from)?;
     tracing::info!(%signal, "draining");
+    notify::stopping(
+        settings.shutdown.drain_timeout.saturating_add(settings.snapshot.exit_timeout),
+    );
     shared.drain();
     crew.join();
     let is_clean = snapshots.stop(&shared.directory);

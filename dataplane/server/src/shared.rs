@@ -57,6 +57,11 @@ impl Shared {
         self.server.delayed_flushes.run_due(&self.directory);
     }
 
+    /// Whether every worker has begun a round since the last tick.
+    pub fn workers_are_turning(&self) -> bool {
+        !self.mailboxes.iter().any(|mailbox| mailbox.has_unread(News::Review))
+    }
+
     /// The connections of each worker.
     pub fn loads(&self) -> impl Iterator<Item = usize> {
         self.mailboxes.iter().map(|mailbox| mailbox.load())

@@ -6,21 +6,23 @@ mod storage;
 use std::fmt::Display;
 use std::path::Path;
 
-use larder_link::folder::{FolderError, Role, StateFolder};
+use larder_link::folder::{FolderError, Role, StateFolder, likely_dir};
 use larder_link::logging::Escaped;
 use larder_link::settings::{Settings, Source};
+use larder_link::systemd::Inherited;
 use larder_link::text;
 use serde::Serialize;
 use serde_json::json;
 
 use super::Error;
 use super::output::{Output, counted};
+use super::target::DIR_HELP;
 use crate::options::ServerOptions;
 use crate::ports;
 use host::Host;
 
 #[derive(clap::Args)]
-#[command(mut_arg("dir", |dir| dir.help("The state folder")))]
+#[command(mut_arg("dir", |dir| dir.help(DIR_HELP).default_value(likely_dir()).hide_default_value(true)))]
 pub struct Doctor {
     #[command(flatten)]
     server: ServerOptions,
@@ -47,7 +49,8 @@ enum Level {
 }
 
 impl Doctor {
-    pub fn run(self) -> Result<(), Error> {
+    pub fn run(mut self) -> Result<(), Error> {
+        self.server.assume_system_config();
         let findings = self.examine();
         let listed = findings.iter().map(|(check, Finding { level, found, mend })| {
             json!({ "check": check, "level": level, "found": found, "mend": mend })
@@ -139,7 +142,7 @@ fn listeners(settings: &Settings, is_running: bool) -> Finding {
     if is_running {
         return Finding::ok("not tried, since this folder's server is running");
     }
-    match ports::check(settings, &[Role::Gateway, Role::Console]) {
+    match ports::check(settings, &[Role::Gateway, Role::Console], &Inherited::default()) {
         Ok(()) => Finding::ok("all are free"),
         Err(error) => {
             let words = error.to_string();

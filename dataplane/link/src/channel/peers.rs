@@ -3,14 +3,17 @@
 use std::os::fd::AsFd;
 
 use nix::sys::socket::{getsockopt, sockopt::PeerCredentials};
-use nix::unistd::geteuid;
+use nix::unistd::{User, geteuid};
 
 use super::Error;
+use crate::folder::Role;
 
 /// The users whose processes are trusted. The default is this process's user, and root.
 #[derive(Clone, Debug)]
 pub struct Peers {
     users: Vec<u32>,
+    /// The role whose system user is trusted too.
+    role: Option<Role>,
 }
 
 impl Default for Peers {
@@ -22,12 +25,27 @@ impl Default for Peers {
 impl Peers {
     /// Trusts exactly these user ids.
     pub fn only(users: impl Into<Vec<u32>>) -> Self {
-        Self { users: users.into() }
+        Self { users: users.into(), role: None }
+    }
+
+    /// The default, and the user that systemd runs `role` as, such as `larder-console`.
+    pub fn of(role: Role) -> Self {
+        Self { role: Some(role), ..Self::default() }
     }
 
     /// Asks the kernel who is at the other end of `socket`.
     pub(super) fn check(&self, socket: &impl AsFd) -> Result<(), Error> {
         let peer = getsockopt(socket, PeerCredentials).map_err(std::io::Error::from)?;
-        if self.users.contains(&peer.uid()) { Ok(()) } else { Err(Error::Stranger(peer.uid())) }
+        let user = peer.uid();
+        if self.users.contains(&user) || self.system_user() == Some(user) {
+            Ok(())
+        } else {
+            Err(Error::Stranger(user))
+        }
+    }
+
+    fn system_user(&self) -> Option<u32> {
+        let user = User::from_name(&format!("larder-{}", self.role?)).ok()??;
+        Some(user.uid.as_raw())
     }
 }

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::net::SocketAddr;
 
-use super::{Endpoint, Listen};
+use super::{Endpoint, Listen, Settings, SettingsError, Source};
 use crate::handoff::Port;
 
 /// One of the gateway's listeners.
@@ -37,6 +37,16 @@ impl Listen {
             Endpoint::Unix(_) => None,
         });
         entrances.chain([("listen.console", self.console)])
+    }
+}
+
+impl Settings {
+    /// With the address that an inherited socket has, in place of what `key` was set to.
+    pub fn with_socket(&self, key: &str, address: SocketAddr) -> Result<Self, SettingsError> {
+        let mut choices = self.choices.clone();
+        let origin = Source::Environment("LISTEN_FDS".into());
+        choices.0.insert(key.into(), (address.to_string(), origin));
+        Self::from_choices(choices)
     }
 }
 

@@ -26,7 +26,8 @@ impl Saved {
     }
 
     pub fn store(&self, folder: &StateFolder) -> Result<(), StoredError> {
-        stored::save(&folder.saved_settings(), self)
+        // The other two processes may be other users, and no setting is a secret.
+        stored::save_with_mode(&folder.saved_settings(), self, stored::PUBLIC)
     }
 
     pub fn get(&self, key: &Key) -> Option<&str> {

@@ -8,6 +8,7 @@ use std::os::unix::net::UnixStream;
 use std::sync::Arc;
 
 use larder_link::channel::{self, Peers, Received, blocking};
+use larder_link::folder::Role;
 use larder_link::ids::{TenantId, UnixMillis};
 use larder_link::snapshots::{self as link, JobId, KEPT_JOBS, Reply, Request, Snapshot, Task};
 use parking_lot::Mutex;
@@ -35,7 +36,7 @@ impl Link {
     }
 
     pub fn serve(&self, socket: UnixStream) -> Result<(), channel::Error> {
-        let (mut sender, mut receiver) = blocking::open(socket, &Peers::default())?;
+        let (mut sender, mut receiver) = blocking::open(socket, &Peers::of(Role::Console))?;
         loop {
             let Received { message, descriptor } = receiver.receive_with_descriptor()?;
             let answer = self.answer(message, descriptor);

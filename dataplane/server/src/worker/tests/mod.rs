@@ -144,3 +144,12 @@ fn a_crowd_that_leaves_at_once_is_closed_over_many_rounds() {
         assert!(before - open(&rig) <= 4);
     }
 }
+
+#[test]
+fn a_worker_counts_as_alive_only_if_it_has_had_a_round_since_the_tick() {
+    let mut rig = Rig::<MioDriver>::new(&[]).unwrap();
+    rig.shared.tick();
+    assert!(!rig.shared.workers_are_turning());
+    rig.round();
+    assert!(rig.shared.workers_are_turning());
+}

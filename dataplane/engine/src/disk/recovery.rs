@@ -13,6 +13,7 @@ use std::time::Instant;
 use super::format::{self, BLOCK, Flaw, Head, Kind, LABEL, Label, Line, Place};
 use super::log::Position;
 use super::segment::Segment;
+use super::slots::{SHARDS, Slot};
 use super::space::MOST_SEGMENTS;
 use super::{Print, Shelf, mark, table, tier};
 use crate::key::Db;
@@ -20,13 +21,16 @@ use crate::tenant::State;
 
 /// A place has 40 bits for its segment's number, and the log must have room to go on.
 const LAST_NUMBER: u64 = 1 << 39;
+/// What an item takes in the index, with its share of a page.
+const BYTES_AN_ITEM: u64 = 13;
 
 #[derive(Default)]
 struct Replay {
     dead: HashSet<Place>,
     flushed: [bool; Db::COUNT],
-    /// Items whose print a newer one has.
-    losers: Vec<Place>,
+    /// By shard and database, newest first. Sorting them once is far faster than inserting each.
+    found: [[Vec<Slot>; Db::COUNT]; SHARDS],
+    items: u64,
     kept: VecDeque<Arc<Segment>>,
 }
 
@@ -56,11 +60,17 @@ impl Shelf {
         drop(log);
         self.newest.store(newest, Relaxed);
         *self.marked.lock() = (newest, 0);
+        let mut losers = Vec::new();
+        for (shard, databases) in replay.found.into_iter().enumerate() {
+            for (db, found) in Db::all().zip(databases).filter(|(_, found)| !found.is_empty()) {
+                losers.extend(self.shard(Print::first_of(shard)).restore(db, found));
+            }
+        }
         self.rebuild_filter(self.items());
 
         numbers.iter().try_for_each(|&it| fs::remove_file(Segment::path(&self.folder, it)))?;
-        for place in replay.losers {
-            self.append(Head::tombstone(place), &[], table::NO_VALUE);
+        for slot in losers {
+            self.append(Head::tombstone(slot.place(newest)), &[], table::NO_VALUE);
         }
         self.write_mark(true)?;
         let (folder, items, bytes) = (self.folder.display(), self.items(), self.bytes());
@@ -105,7 +115,7 @@ impl Shelf {
                 return tracing::error!(file = %file.display(), %error, "{lost}");
             }
             replay.kept.push_front(segment);
-            if self.index_bytes.load(Relaxed) > self.memory_limit() / 2 {
+            if replay.items * BYTES_AN_ITEM > self.memory_limit() / 2 {
                 return;
             }
         }
@@ -139,9 +149,9 @@ impl Shelf {
                 Kind::Item => {
                     segment.count_item(expires);
                     let print = Print::of(state.hash(key));
-                    if !self.shard(print).restore(print, place, head) {
-                        replay.losers.push(place);
-                    }
+                    let slot = Slot::new(print, place, head.size(), expires.is_some());
+                    replay.found[print.shard()][head.db.index()].push(slot);
+                    replay.items += 1;
                 }
             }
         }

@@ -145,17 +145,20 @@ impl Shard<'_> {
         true
     }
 
-    /// Adds an item that the log has already. False if its print is taken.
-    pub(super) fn restore(&mut self, print: Print, place: Place, head: &Head) -> bool {
-        let is_expiring = head.meta.expires.is_some();
-        let is_free = self.slots[head.db.index()].get(print).is_none();
-        if is_free {
-            self.shelf.sizes.count_keys(head.db, 1, is_expiring.into());
-            self.edit(head.db, |slots| {
-                slots.insert(Slot::new(print, place, head.size(), is_expiring))
-            });
-        }
-        is_free
+    /// Fills a database that is empty with what the log has, newest first. Of those with one print
+    /// it keeps the first, and gives the others.
+    pub(super) fn restore(&mut self, db: Db, mut found: Vec<Slot>) -> Vec<Slot> {
+        let mut losers = Vec::new();
+        found.sort_by_key(|slot| slot.order());
+        found.dedup_by(|older, newer| {
+            let is_taken = older.order() == newer.order();
+            losers.extend(is_taken.then_some(*older));
+            is_taken
+        });
+        let expiring = found.iter().filter(|slot| slot.is_expiring()).count();
+        self.shelf.sizes.count_keys(db, found.len() as i64, expiring as i64);
+        self.edit(db, |slots| *slots = Slots::of_sorted(&found));
+        losers
     }
 
     /// Removes an item whose key lives on, and tells nobody.

@@ -111,7 +111,7 @@ impl Slot {
         before + 1
     }
 
-    fn order(self) -> u64 {
+    pub(super) fn order(self) -> u64 {
         self.high >> 19
     }
 }
@@ -123,6 +123,16 @@ fn size_class(size: u64) -> u32 {
 }
 
 impl Slots {
+    /// Their prints differ.
+    pub(super) fn of_sorted(sorted: &[Slot]) -> Self {
+        let mut slots = Self::default();
+        for (number, page) in sorted.chunks(PAGE * 3 / 4).enumerate() {
+            let first = if number == 0 { 0 } else { page[0].order() };
+            slots.edit(first, |empty| *empty = page.to_vec());
+        }
+        slots
+    }
+
     /// The memory that it takes.
     pub(super) fn bytes(&self) -> u64 {
         self.bytes
@@ -229,6 +239,9 @@ mod tests {
                 slots.insert(Slot::new(print, Place(0), 16, false));
             } else {
                 assert_eq!(slots.remove(print).is_some(), model.remove(&print));
+            }
+            if step == 15_000 {
+                slots = Slots::of_sorted(&Vec::from_iter(slots.from(Print(0))));
             }
             if step % 1000 == 0 {
                 assert!(slots.from(print).map(|it| it.print(0)).eq(model.range(print..).copied()));

@@ -34,6 +34,23 @@ pub fn buffer<T: Copy + 'static>(mut buffer: Vec<T>) {
     }));
 }
 
+/// Frees buffers that are each small, after `wipe` has had them.
+pub fn chunks(mut chunks: VecDeque<Vec<u8>>, wipe: fn(&mut [u8])) {
+    if chunks.is_empty() {
+        return;
+    }
+    add(Box::new(move || {
+        let mut freed = 0;
+        while freed < BYTES
+            && let Some(mut chunk) = chunks.pop_front()
+        {
+            wipe(&mut chunk);
+            freed += chunk.capacity();
+        }
+        !chunks.is_empty()
+    }));
+}
+
 /// A collection whose items are freed in steps when it is dropped.
 #[derive(Default)]
 pub struct Gradual<C: Default + IntoIterator + 'static>(pub C);

@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 use std::mem;
 
 use super::{Pool, wipe};
-use crate::scrap::{self, Gradual};
+use crate::scrap;
 
 const CHUNK: usize = 64 << 10;
 
@@ -132,7 +132,7 @@ impl Drop for Inbox {
     fn drop(&mut self) {
         wipe(&mut self.buffer[self.start..]);
         scrap::buffer(mem::take(&mut self.buffer));
-        drop(Gradual(mem::take(&mut self.chunks)));
+        scrap::chunks(mem::take(&mut self.chunks), wipe);
     }
 }
 

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from against_redis import positive, progress
+from against_redis import executable, positive, progress
 from harness.cpu import describe_machine, server_and_client_cpus
 from harness.larder import REPOSITORY, build_release
 from harness.main import run_main
@@ -64,7 +64,9 @@ def run(options: argparse.Namespace) -> None:
     if options.part in EMBEDDED:
         print(compare(subjects_of(options.part), options.folder, options.rounds))
         return
-    binary, probe, cpus = build_release(), build_release("larder-probe"), server_and_client_cpus()
+    binary = options.binary or build_release()
+    probe = options.probe or build_release("larder-probe")
+    cpus = server_and_client_cpus()
     os.sched_setaffinity(0, {cpus[1]})
     with TemporaryDirectory(prefix="larder-bench-", dir=options.folder) as scratch:
         stage = Stage(binary, probe, Path(scratch), *cpus, "auto", 3, [])
@@ -77,6 +79,8 @@ def main() -> None:
     add("part", choices=[*EMBEDDED, *SERVED])
     add("--folder", type=Path, help="on the disk to measure, with 12 GiB free (default: TMPDIR)")
     add("--rounds", type=positive, default=3, help="default: 3")
+    add("--binary", type=executable, metavar="PATH", help="skip the build of larder")
+    add("--probe", type=executable, metavar="PATH", help="skip the build of larder-probe")
     run_main(parser, run)
 
 

@@ -59,7 +59,9 @@ pub mod internal {
     pub use crate::config::{Backend, EngineConfig, HugePages, Policy, TenantConfig};
     pub use crate::counters::{DbSize, Stats};
     pub use crate::curve::Curve;
-    pub use crate::disk::{Disk, DiskStats, Far, Flow, Need, Reads, Stream, Succession};
+    pub use crate::disk::{
+        Disk, DiskStats, Far, Flow, Need, Reads, Stream, Succession, most_files,
+    };
     pub use crate::engine::Engine;
     pub use crate::entry::{Entry, StoredKey};
     pub use crate::key::{Db, Key, MAX_KEY};

@@ -165,6 +165,11 @@ impl Tenant {
         self.0.shelf().inspect(|shelf| shelf.set_limit(bytes));
     }
 
+    /// Drops what a database has on disk. No thread is in the tenant.
+    pub fn flush_disk(&self, db: Db) {
+        self.0.shelf().map(|shelf| shelf.flush(db));
+    }
+
     /// Returns when all that it has sent to the disk is durable, or can never be read again.
     pub fn drain(&self) {
         self.0.shelf().inspect(|shelf| shelf.drain());

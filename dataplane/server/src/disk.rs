@@ -2,12 +2,13 @@
 
 use std::sync::{Arc, Once};
 
-use larder_engine::internal::{Disk, Engine, Succession};
+use larder_engine::internal::{Db, Disk, Engine, Succession};
 use larder_engine::{DiskIo, DiskOptions};
 use larder_link::folder::StateFolder;
 use larder_link::settings::{self, Settings};
 
 use crate::runs::Run;
+use crate::shared::Shared;
 use crate::tenant::Tenant;
 
 pub struct Tier {
@@ -62,7 +63,13 @@ impl Tier {
     }
 
     /// For when no client is left.
-    pub fn finish(&self) {
+    pub fn finish(&self, shared: &Shared) {
+        for tenant in shared.directory.tenants() {
+            // The next start will not know of the flush.
+            if shared.server.delayed_flushes.get(tenant.id).is_some() {
+                tenant.cache.flush_disk(Db::default());
+            }
+        }
         self.disk.iter().for_each(Disk::finish);
     }
 
@@ -75,9 +82,4 @@ impl Tier {
     pub fn errors(&self) -> u64 {
         self.disk.as_ref().map_or(1, Disk::errors)
     }
-}
-
-/// About the descriptors that a full tier keeps open.
-pub fn files(settings: &Settings) -> usize {
-    settings.disk.size.map_or(0, |size| (2 * size / settings.disk.segment_size) as usize + 64)
 }

@@ -17,9 +17,6 @@ pub const MAX_GATHERED: usize = 128 << 20;
 /// The length at which the spool starts a new buffer, so that growing one never copies much.
 const CHUNK: usize = 64 << 10;
 
-/// About what it takes to know where a value is on disk.
-const FAR: usize = 256;
-
 /// Replies that did not fit the output, oldest first.
 #[derive(Default)]
 pub struct Spool {
@@ -42,7 +39,7 @@ impl Part {
             + match self {
                 Self::Bytes(bytes) => bytes.len(),
                 Self::Blob(..) => 0,
-                Self::Far(_) => FAR,
+                Self::Far(stream) => stream.memory(),
             }
     }
 }
@@ -181,7 +178,8 @@ impl Replies<'_> {
         let recent = self.spool.parts.range(mark.parts.saturating_sub(1)..);
         let spooled = recent.map(|part| match part {
             Part::Bytes(bytes) => bytes.len(),
-            Part::Blob(..) | Part::Far(_) => 0,
+            Part::Blob(..) => 0,
+            Part::Far(stream) => stream.memory(),
         });
         spooled.sum::<usize>() - mark.tail + self.output.buffer().len() - mark.output
     }

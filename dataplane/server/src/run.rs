@@ -16,7 +16,7 @@ use nix::sys::signal::Signal;
 use crate::control::{Control, ControlError};
 use crate::cpus::{self, CpuError, Placement};
 use crate::directory::Directory;
-use crate::disk::{self, Tier};
+use crate::disk::Tier;
 use crate::mailbox::Mailbox;
 use crate::runs::Run;
 use crate::session::Server;
@@ -113,7 +113,7 @@ pub fn run(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
     shared.drain();
     crew.join();
     let is_clean = snapshots.stop(&shared.directory);
-    shared.directory.disk.iter().for_each(Tier::finish);
+    shared.directory.disk.iter().for_each(|disk| disk.finish(&shared));
     if is_clean {
         run.end_cleanly();
     }
@@ -166,7 +166,7 @@ pub(crate) fn share_engine(
     };
     let (open_files, _) = getrlimit(Resource::RLIMIT_NOFILE)?;
     let open_files = usize::try_from(open_files).unwrap_or(usize::MAX);
-    let for_disk = disk::files(settings).min(open_files / 2);
+    let for_disk = settings.disk.size.map_or(0, engine::most_files) as usize;
     let room =
         open_files.saturating_sub(RESERVED_FILES + workers * RESERVED_FILES_PER_WORKER + for_disk);
     let wanted = settings.limits.max_connections.unwrap_or(room);

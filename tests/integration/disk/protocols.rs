@@ -53,6 +53,13 @@ fn strings_of_every_size_answer_from_disk_and_no_worker_waits_for_it() {
             );
             expect(&mut client, &["SET", &swap, "new", "GET"], &value);
         }
+        let replies = client.pipeline([
+            &["SELECT", "1"][..],
+            &["SET", "a", "v"],
+            &["COPY", "a", "many900000", "DB", "0"],
+            &["SELECT", "0"],
+        ]);
+        assert_eq!(replies[2].integer(), 0);
         let keys = SIZES.map(|len| format!("many{len}"));
         let values = client.call(&[&["MGET".to_owned()], &keys[..]].concat());
         assert!(values.elements() == SIZES.map(|len| Reply::bulk(text(len as u64, len))));
@@ -159,4 +166,15 @@ fn many_readers_of_a_blob_take_little_memory_and_outlast_its_key() {
     assert_eq!(client.call(&["FLUSHALL"]), Reply::ok());
     wait_until("the files to go", || larder.stat("films", "disk_bytes") == 0);
     assert!(readers[..2].iter_mut().all(|reader| reader.receive() == Reply::bulk(&value)));
+}
+
+#[test]
+fn edits_of_blobs_that_do_not_fit_in_memory_together_take_turns() {
+    let larder = start(&[]);
+    let (token, value) = (tenant(&larder, "shop"), text(1, 900_000));
+    let mut clients = Vec::from_iter((0..8).map(|n| (n.to_string(), larder.login(&token))));
+    clients.iter_mut().for_each(|(key, client)| set(client, key, &value));
+    assert_eq!(clients[0].1.call(&["SAVE"]), Reply::ok());
+    clients.iter_mut().for_each(|(key, client)| client.send_raw(&encode(&["APPEND", key, "!"])));
+    assert!(clients.iter_mut().all(|(_, client)| client.receive().integer() == 900_001));
 }

@@ -3,7 +3,8 @@
 use std::time::Duration;
 use std::{env, thread};
 
-use super::{expect, folder_of, info, set, spill, start, tenant, text};
+use super::{ONE_WORKER, expect, folder_of, info, set, spill, start, tenant, text};
+use crate::memcache;
 use crate::support::{Client, Larder, Reply, Role, encode};
 
 const KEYS: usize = 1500;
@@ -134,4 +135,26 @@ fn a_start_without_the_tier_makes_its_files_worthless() {
     assert_eq!(larder.login(&token).call(&["GET", "k"]), Reply::Null);
     larder.wait_for_log("the server has run without them");
     assert_eq!(folder_of(&larder, "gone"), None);
+}
+
+#[test]
+fn a_clean_stop_brings_back_nothing_that_is_outdated_or_due_to_be_flushed() {
+    let mut larder = start(&[ONE_WORKER, "snapshot.on_exit=false"]);
+    let (token, other) = (tenant(&larder, "shop"), tenant(&larder, "other"));
+    let mut client = larder.login(&token);
+    client.pipeline([&["SET", "k", "old"][..], &["SAVE"], &["SET", "k", "new"]]);
+    spill(&mut client);
+    assert_eq!(client.call(&["SAVE", "TO", "synced"]), Reply::ok());
+    larder.kill(Role::Dataplane);
+    let mut client = larder.login_when_possible(&token);
+    (0..2).for_each(|_| expect(&mut client, &["GET", "k"], "new"));
+    assert_eq!(info(&mut client, "disk_items"), 0);
+
+    set(&mut larder.login(&other), "k", &text(1, 200_000));
+    memcache::text(&larder, &other).check("flush_all 600\r\n", "OK");
+    larder.stop();
+    larder.up();
+    assert!(
+        [token, other].iter().all(|token| larder.login(token).call(&["GET", "k"]) == Reply::Null)
+    );
 }

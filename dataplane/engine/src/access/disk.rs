@@ -78,9 +78,12 @@ impl Access<'_> {
     }
 
     pub(super) fn ask(&self, shelf: &Shelf, order: Order) -> Result<bool, WriteError> {
-        // Behind its own closed gate, it would wait for readers who cannot go on.
-        let (may_wait, charge) = (!self.keeps_time, &|bytes| self.charge_heap(bytes, false));
-        self.desk.reads.borrow_mut().ask(shelf, order, &Urgency::Due { may_wait, charge })
+        // Behind its own closed gate, or blocking inside the tenant while another closes that, it
+        // would wait for readers who cannot go on.
+        let mut reads = self.desk.reads.borrow_mut();
+        let may_wait = !self.keeps_time && !reads.blocks();
+        let charge = &|bytes| self.charge_heap(bytes, false);
+        reads.ask(shelf, order, &Urgency::Due { may_wait, charge })
     }
 
     /// For a key that was just missed in memory. What it finds there now may have expired.

@@ -78,6 +78,11 @@ impl Far {
         self.0.len
     }
 
+    /// About the memory that it takes to stream a value of `len` bytes, before that begins.
+    pub fn memory(key_len: usize, len: usize) -> usize {
+        size_of::<Whereabouts>() + size_of::<Stream>() + key_len + 4 * len.div_ceil(CHUNK)
+    }
+
     /// Blocks for at least its first `len` bytes. `None` if they cannot be read.
     pub fn read_start(&self, len: usize) -> Option<Blob> {
         let (job, piece) = self.job(0..len.next_multiple_of(CHUNK).min(self.len()), 0);
@@ -121,6 +126,10 @@ impl Stream {
     pub(crate) fn new(far: &Far, range: Range<usize>, waker: Option<Waker>) -> Self {
         assert!(range.end <= far.len(), "the range lies beyond the value");
         Self { far: far.clone(), range, pieces: VecDeque::new(), waker }
+    }
+
+    pub fn memory(&self) -> usize {
+        Far::memory(self.far.0.key.len(), self.far.len())
     }
 
     /// Appends up to `room` bytes to `out`.

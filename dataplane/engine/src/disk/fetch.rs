@@ -100,6 +100,11 @@ impl Reads {
         self.fetches = Vec::new();
     }
 
+    /// Whether they are those of a thread that may block.
+    pub(crate) fn blocks(&self) -> bool {
+        self.waker.is_none()
+    }
+
     pub(crate) fn waker(&self) -> Option<Waker> {
         self.waker.clone()
     }
@@ -111,7 +116,7 @@ impl Reads {
 
     /// A thread that may block keeps reads only from its fetch to its next stay.
     pub(crate) fn leave(&mut self) {
-        if self.waker.is_none() && self.deferred.is_empty() {
+        if self.blocks() && self.deferred.is_empty() {
             self.fetches.clear();
         }
     }
@@ -162,7 +167,7 @@ impl Reads {
             }
             _ => {}
         }
-        let (ticket, mut is_whole) = (Ticket::new(shelf, len.min(SMALL)), true);
+        let (ticket, mut is_whole) = (Ticket::new(shelf, len), true);
         let source = shelf.log.lock().source(place);
         match source {
             None => ticket.fill(None),

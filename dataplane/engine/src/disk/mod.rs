@@ -49,6 +49,7 @@ pub(crate) use shard::{Cause, Shard, Spot};
 pub use shelf::DiskStats;
 pub(crate) use shelf::Shelf;
 pub(crate) use slots::Print;
+pub use space::most_files;
 
 use crate::engine::Engine;
 use crate::tenant::Tenant;

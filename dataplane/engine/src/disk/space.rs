@@ -11,6 +11,7 @@ use nix::sys::resource::{Resource, getrlimit};
 use parking_lot::Mutex;
 
 use super::Shelf;
+use super::options::LEAST_SEGMENT;
 use super::segment::Segment;
 use super::slots::SEGMENT_NUMBERS;
 use super::tier::{self, Tier};
@@ -28,11 +29,16 @@ pub(super) struct Space {
 }
 
 impl Space {
-    pub(super) fn new() -> Self {
-        let open_files = getrlimit(Resource::RLIMIT_NOFILE).map_or(1024, |(soft, _)| soft);
+    pub(super) fn new(size: u64) -> Self {
         let (deleting, bytes, files) = Default::default();
-        Self { deleting, bytes, files, most_files: MOST_SEGMENTS.min(open_files / 2) }
+        Self { deleting, bytes, files, most_files: most_files(size) }
     }
+}
+
+/// The files that a tier of this size may keep open.
+pub fn most_files(size: u64) -> u64 {
+    let open_files = getrlimit(Resource::RLIMIT_NOFILE).map_or(1024, |(soft, _)| soft);
+    (size / (2 * LEAST_SEGMENT)).clamp(256, MOST_SEGMENTS).min(open_files / 2)
 }
 
 impl Tier {
@@ -41,8 +47,7 @@ impl Tier {
         let _alone = self.space.deleting.lock();
         shelf.resize(segment, segment.capacity);
         while shelf.bytes() > shelf.limit() && shelf.retire_oldest()? {}
-        while self.is_above(self.options.size) && self.retire_from_largest(Shelf::bytes)? {}
-        Ok(())
+        self.shrink_to(self.options.size)
     }
 
     /// Does what can be done ahead of time. It keeps a little free, since the space of a deleted
@@ -57,7 +62,7 @@ impl Tier {
         }
         let size = self.options.size;
         let full = size - (size / 32).min(self.options.segment_size);
-        while self.is_above(full) && self.retire_from_largest(Shelf::bytes)? {}
+        self.shrink_to(full)?;
         // What is left are open files, which shrink when they are closed.
         for shelf in shelves.iter().filter(|shelf| shelf.bytes() > full / shelves.len() as u64) {
             if self.is_above(full) {
@@ -70,9 +75,16 @@ impl Tier {
         Ok(())
     }
 
+    /// Each bound falls on the tenant that has the most of what it bounds.
+    fn shrink_to(&self, bytes: u64) -> io::Result<()> {
+        let Space { files, most_files, .. } = &self.space;
+        while self.is_above(bytes) && self.retire_from_largest(Shelf::bytes)? {}
+        while files.load(Relaxed) > *most_files && self.retire_from_largest(Shelf::files)? {}
+        Ok(())
+    }
+
     fn is_above(&self, bytes: u64) -> bool {
         self.space.bytes.load(Relaxed) > bytes
-            || self.space.files.load(Relaxed) > self.space.most_files
     }
 
     /// Eviction cannot take an index's memory back for a tenant that has it reserved.
@@ -103,6 +115,11 @@ impl Shelf {
         self.bytes.fetch_add(bytes.wrapping_sub(before), Relaxed);
         space.bytes.fetch_add(bytes.wrapping_sub(before), Relaxed);
         space.files.fetch_add(u64::from(bytes > 0).wrapping_sub((before > 0).into()), Relaxed);
+    }
+
+    fn files(&self) -> u64 {
+        let log = self.log.lock();
+        log.segments.len().saturating_sub(log.retired) as u64
     }
 
     fn borrowed(&self) -> u64 {

@@ -59,6 +59,7 @@ impl Tier {
         }
         Self {
             wear: Wear::open(&options.path, core.now()),
+            space: Space::new(options.size),
             options,
             core,
             succession,
@@ -67,7 +68,6 @@ impl Tier {
             shelves: RwLock::default(),
             backlog: Backlog::new(),
             reader: Reader::default(),
-            space: Space::new(),
             upkeep: OnceLock::new(),
             errors: AtomicU64::new(0),
             next_log: AtomicU64::new(0),

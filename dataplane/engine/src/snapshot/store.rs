@@ -95,9 +95,11 @@ impl<'a> Store<'a> {
         meta: Meta,
     ) -> Result<Fate, WriteError> {
         self.visitor.tenant.pass_cas(meta.cas);
-        match self.options.only_absent {
-            true => access.replace(key, None, value, meta).map(drop)?,
-            false => access.set(key, value, meta)?,
+        if !self.options.only_absent {
+            access.set(key, value, meta)?;
+        } else if !access.replace(key, None, value, meta)? {
+            // The file has an older value than the tenant.
+            self.visitor.tenant.0.outdate();
         }
         Ok(Fate::Stored)
     }

@@ -1,7 +1,7 @@
 //! Has a command's keys read from disk before it looks them up, so that no handler need know where
 //! a value is, and the worker never waits for one.
 
-use larder_engine::internal::{MAX_KEY, Need, WriteError};
+use larder_engine::internal::{Key, MAX_KEY, Need, WriteError};
 
 use super::table::Spec;
 use super::{Call, Halt, Outcome};
@@ -57,6 +57,14 @@ impl Call<'_> {
             true => self.fetch(std::iter::once(1), self.progress.raise(need)),
             false => Ok(()),
         }
+    }
+
+    /// For a key that is not among the command's own, such as one in another database.
+    pub fn is_free(&mut self, key: &Key<'_>) -> Result<bool, Halt> {
+        self.cache.expect(Need::Head);
+        let is_free = self.cache.fetch(key)?.then(|| self.cache.peek(key).is_none());
+        self.cache.expect(self.need().unwrap_or_default());
+        is_free.ok_or(Halt::Read)
     }
 
     fn fetch(&mut self, positions: impl Iterator<Item = usize>, need: Need) -> Outcome {

@@ -43,18 +43,22 @@ impl Notices {
         self.len.load(Acquire)
     }
 
-    /// Past `limit` bytes, all that waits becomes one flush. True if nothing was waiting.
-    pub(super) fn post(&self, mut notice: Notice, limit: usize) -> bool {
+    /// Past `limit` bytes, all that waits becomes one flush for each tenant. True if nothing was
+    /// waiting.
+    pub(super) fn post(&self, notice: Notice, limit: usize) -> bool {
         let (queue, size) = &mut *self.queue.lock();
-        let is_first = queue.is_empty();
-        if *size > limit {
-            let dropped = queue.drain(..).filter(|it| it.tenant == notice.tenant);
-            let was_for_all = dropped.filter(|it| !it.needs_subscription).count() > 0;
-            notice.needs_subscription &= !was_for_all;
-            (notice.event, *size) = (Event::Flushed, 0);
-        }
+        let (is_first, is_over) = (queue.is_empty(), *size > limit);
         *size += notice.size();
         queue.push_back(notice);
+        if is_over {
+            for notice in std::mem::take(queue) {
+                match queue.iter_mut().find(|flush| flush.tenant == notice.tenant) {
+                    Some(flush) => flush.needs_subscription &= notice.needs_subscription,
+                    None => queue.push_back(Notice { event: Event::Flushed, ..notice }),
+                }
+            }
+            *size = queue.len() * NOTICE;
+        }
         self.len.store(queue.len(), Release);
         is_first
     }
@@ -75,4 +79,16 @@ impl Notice {
     fn size(&self) -> usize {
         NOTICE + if let Event::Changed(key) = &self.event { key.len() } else { 0 }
     }
+}
+
+#[test]
+fn an_overflow_leaves_a_flush_for_each_tenant() {
+    let notices = Notices::default();
+    for tenant in [2, 2, 1].map(TenantId) {
+        let event = Event::Changed(b"key"[..].into());
+        notices.post(Notice { tenant, event, needs_subscription: false }, NOTICE + 3);
+    }
+    let left = std::iter::from_fn(|| notices.take());
+    let flushed = left.map(|it| matches!(it.event, Event::Flushed).then_some(it.tenant.0));
+    assert_eq!(Vec::from_iter(flushed), [Some(2), Some(1)]);
 }

@@ -73,8 +73,8 @@ fn copy(call: &mut Call) -> Outcome {
     }
     call.exclusive()?;
     let target = call.cache.key(db, call.args.at(2));
-    let source = call.cache.touch(&call.key(1));
-    let copied = source.filter(|_| overwrite || call.cache.peek(&target).is_none());
+    let may_copy = overwrite || call.is_free(&target)?;
+    let copied = call.cache.touch(&call.key(1)).filter(|_| may_copy);
     if let Some(entry) = copied {
         if let Value::Object(_) = entry.value() {
             return collections::copy(call, db);

@@ -1,6 +1,6 @@
 //! Several strings in one instant.
 
-use larder_engine::internal::{INLINE_LIMIT, Value, item_size};
+use larder_engine::internal::{Far, INLINE_LIMIT, Value, item_size};
 
 use super::many_keys::read_at_once;
 use crate::resp::replies::MAX_GATHERED;
@@ -43,9 +43,13 @@ fn mget(call: &mut Call) -> Outcome {
         call.exclusive()?;
         call.each_key(&mut unmeasured, |call, position| {
             let value = call.cache.peek(&call.key(position)).map(|entry| entry.value());
-            if let Some(Value::Bytes(bytes)) = value {
-                len += bytes.len();
-            }
+            len += match value {
+                Some(Value::Bytes(bytes)) => bytes.len(),
+                Some(long) if call.cache.has_disk() => {
+                    Far::memory(call.args.at(position).len(), long.len().unwrap_or(0))
+                }
+                _ => 0,
+            };
             Ok(())
         })?;
         if len > MAX_GATHERED {

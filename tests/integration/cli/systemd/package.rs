@@ -51,9 +51,12 @@ fn it_installs_upgrades_and_goes_and_the_data_stays() {
     assert_eq!(machine.run("find /usr/bin /usr/lib/systemd /usr/share/man -name 'larder*'"), "");
     assert!(has("/etc/larder/larder.toml"));
     machine.run(&format!("{dpkg} --purge larder"));
-    assert!(!has("/etc/larder"));
+    assert!(!has("/etc/larder") && !has("/run/larder"));
 
-    install(&second);
+    // As in a bare chroot.
+    let without_proc = format!("mount -t tmpfs none /proc; {dpkg} --install \"$0\"");
+    let mut in_chroot = machine.command(r#"unshare --mount sh -ec "$1" "$2""#);
+    printed(in_chroot.args([&without_proc, second.trim_end()]));
     assert!(has(ENABLED));
     let services = start(&machine, &mut larder);
     assert_eq!(larder.login(&token).call(&["GET", "k"]), Reply::bulk("v"));

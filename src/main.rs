@@ -53,6 +53,9 @@ enum Command {
     Export(cli::Single<cli::Export>),
     /// Make the tenants as such a file describes them: all, or none
     Apply(cli::Single<cli::Apply>),
+    /// Put several servers behind a proxy that shards keys over them
+    #[command(subcommand)]
+    Fleet(Box<cli::Fleet>),
     /// Back up and restore the console's own state
     Backup(cli::Command<cli::BackupAction>),
     /// Check the settings and this host, and say how to mend what is amiss
@@ -95,6 +98,7 @@ fn main() -> ExitCode {
         Command::Top(command) => finish(command.run()),
         Command::Export(command) => finish(command.run()),
         Command::Apply(command) => finish(command.run()),
+        Command::Fleet(fleet) => finish(fleet.run()),
         Command::Backup(command) => finish(command.run()),
         Command::Doctor(doctor) => finish(doctor.run()),
         Command::Completions(completions) => finish(completions.run(CommandLine::command())),

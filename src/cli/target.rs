@@ -128,7 +128,7 @@ fn origin(url: &str) -> Result<String, &'static str> {
     }
 }
 
-fn read_roots(path: &Path) -> Result<Vec<Certificate<'static>>, Error> {
+pub fn read_roots(path: &Path) -> Result<Vec<Certificate<'static>>, Error> {
     let pem = match read(path) {
         Err(Error::Unreadable { cause: TextError::Encoding(_), .. }) => String::new(),
         other => other?,
@@ -144,7 +144,7 @@ fn read_roots(path: &Path) -> Result<Vec<Certificate<'static>>, Error> {
     Ok(roots)
 }
 
-fn read_token(path: &Path) -> Result<Token, Error> {
+pub fn read_token(path: &Path) -> Result<Token, Error> {
     let token = read(path)?.trim().parse();
     token.map_err(|_| Error::NotToken(path.display().to_string()))
 }

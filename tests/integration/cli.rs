@@ -1,6 +1,7 @@
 //! The command line. `larder tenant` and `larder token` are here, with what all its tests share.
 
 mod backup;
+mod fleet;
 mod host;
 mod import;
 mod manifest;

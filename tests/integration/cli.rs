@@ -1,5 +1,6 @@
 //! The command line. `larder tenant` and `larder token` are here, with what all its tests share.
 
+mod ami;
 mod backup;
 mod fleet;
 mod host;

@@ -16,6 +16,9 @@ pub struct ResetPassword {
     /// Whose password
     #[arg(default_value = "admin")]
     name: String,
+    /// Make their next login replace it
+    #[arg(long)]
+    one_time: bool,
     #[arg(long, env = "LARDER_DIR", default_value = likely_dir())]
     #[arg(help = target::DIR_HELP, hide_default_value = true)]
     dir: PathBuf,
@@ -41,12 +44,15 @@ impl ResetPassword {
         // This also finds a folder that is not a server's, before anything is made in it.
         target::local_address(&folder)?;
         match folder.lock(Role::Console) {
-            Ok(lock) => reset_password(&folder, &lock, &self.name, password.clone())?,
+            Ok(lock) => reset_password(&folder, &lock, &self.name, password.clone(), self.one_time)?,
             Err(FolderError::InUse { .. }) => self.ask_console(&password)?,
             Err(error) => return Err(error.into()),
         }
         let (name, password) = (&self.name, password.as_str());
-        let text = "It is shown only this once. Their sessions have ended.";
+        let text = match self.one_time {
+            true => "It works once: the login asks for a new one.",
+            false => "It is shown only this once. Their sessions have ended.",
+        };
         Ok(writeln!(io::stdout(), "Login      {name}\nPassword   {password}\n\n{text}")?)
     }
 
@@ -61,7 +67,11 @@ impl ResetPassword {
             let admins = names(true).map(Into::into).collect();
             return Err(ResetError::Nobody { name: self.name.clone(), admins }.into());
         };
-        api.send(Method::PATCH, &format!("/people/{name}"), Some(json!({ "password": password })))?;
+        let mut change = json!({ "password": password });
+        if self.one_time {
+            change["one_time"] = true.into();
+        }
+        api.send(Method::PATCH, &format!("/people/{name}"), Some(change))?;
         Ok(())
     }
 }

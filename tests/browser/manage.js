@@ -92,6 +92,22 @@ await inBrowser(async (visit, page) => {
   await visit.sees("Log in to Larder");
 
   await visit.logIn("vera", " a long passphrase ");
+  await visit.button("Log out").click();
+  await visit.sees("Log in to Larder");
+  await api("PATCH", "/people/vera", { password: "for one login only", one_time: true });
+  visit.expectRefusal(/422 .*\/session$/);
+  await visit.field("Name").fill("vera");
+  await visit.field("Password").fill("for one login only");
+  await page.keyboard.press("Enter");
+  await visit.seesError("New password", /works only once/);
+  await visit.field("New password").fill(password);
+  await visit.field("New password again").fill("mistyped");
+  await page.keyboard.press("Enter");
+  await visit.seesError("New password again", /differs/);
+  await visit.field("New password again").fill(password);
+  await page.keyboard.press("Enter");
+  await page.locator("#log-out").waitFor();
+  await page.waitForLoadState();
   await api("POST", "/tenants/hidden/snapshots", { name: "nightly" });
   for (const [path, sign, ...buttons] of [
     ["/settings", "Version 2"],

@@ -13,7 +13,7 @@ use zeroize::Zeroizing;
 
 use super::credentials::timestamp;
 use super::etag::{self, IfMatch};
-use super::fields::{Fields, Parsed, text};
+use super::fields::{Fields, Parsed, boolean, text};
 use super::paging::{Page, PageParams};
 use super::query::{NoQuery, Query};
 use super::{Access, Caller, PREFIX, Path, Problem, Routes, State, rights, shapes};
@@ -118,9 +118,11 @@ async fn update(
     _: NoQuery,
     fields: Fields,
 ) -> Result<Response, Problem> {
-    fields.allow_only(&["role", "tenants", "password"])?;
+    fields.allow_only(&["role", "tenants", "password", "one_time"])?;
+    let is_one_time = fields.get("one_time", boolean)? == Some(true);
     let hash = match fields.get("password", new_password)? {
         Some(password) => Some(passwords::hash(password).await?),
+        None if is_one_time => return Err(Problem::invalid("password", "one_time needs it")),
         None => None,
     };
     let mut change = console.store.begin().await?;
@@ -129,7 +131,7 @@ async fn update(
     let rights = rights::merge(&mut change, Some(&old.rights), &fields).await?;
     let mut changes = Vec::new();
     if let Some(hash) = &hash {
-        change.set_password(old.id, hash).await?;
+        change.set_password(old.id, hash, is_one_time).await?;
         change.end_sessions(old.id, caller.session()).await?;
         changes.push("a new password".into());
     }

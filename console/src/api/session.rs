@@ -70,17 +70,35 @@ async fn log_in(
     if headers.get("sec-fetch-site").is_some_and(|site| site != "same-origin" && site != "none") {
         return Err(Problem::new(StatusCode::FORBIDDEN, "log in on the console's own page"));
     }
-    fields.allow_only(&["name", "password"])?;
+    fields.allow_only(&["name", "password", "new_password"])?;
     let name = fields.require("name", typed)?;
     let name = name.trim();
     let guess = fields.require("password", typed)?;
+    let replacement = fields.get("new_password", new_password)?;
+    if replacement.as_ref() == Some(&guess) {
+        return Err(Problem::invalid("new_password", "choose another than the present one"));
+    }
     let wrong = || Problem::new(StatusCode::UNAUTHORIZED, "the name or the password is wrong");
     let proven = prove(&console, "session.login", address, name, guess).await?.ok_or_else(wrong)?;
+    let hash = match replacement {
+        Some(password) => Some(passwords::hash(password).await?),
+        None if proven.password_is_one_time => {
+            let reason = "that password works only once, so choose your own";
+            return Err(Problem::invalid("new_password", reason));
+        }
+        None => None,
+    };
 
     let mut change = console.store.begin().await?;
     let person = still(&mut change, &proven).await?.ok_or_else(wrong)?;
+    let mut entry = Entry::new(&person.name, Some(address.ip()), "session.login");
+    if let Some(hash) = hash {
+        change.set_password(person.id, &hash, false).await?;
+        change.end_sessions(person.id, None).await?;
+        entry.detail = Some("a new password".into());
+    }
     let token = change.start_session(person.id, UnixMillis::now()).await?;
-    change.append_audit(&Entry::new(&person.name, Some(address.ip()), "session.login")).await?;
+    change.append_audit(&entry).await?;
     change.save().await?;
     let session = Session::from(Caller::in_session(person, &token));
     Ok((set_cookie(&token.reveal(), SESSION_LIFE), Json(session)))
@@ -125,7 +143,7 @@ async fn change_password(
 
     let mut change = console.store.begin().await?;
     let person = still(&mut change, &proven).await?.ok_or_else(wrong)?;
-    change.set_password(person.id, &hash).await?;
+    change.set_password(person.id, &hash, false).await?;
     change.end_sessions(person.id, Some(session)).await?;
     console.save(change).await?;
     Ok(StatusCode::NO_CONTENT)

@@ -130,6 +130,9 @@ pub struct DryRun {
 pub struct Login {
     name: String,
     password: String,
+    /// Replaces the password. A one-time password works only with this.
+    #[schema(min_length = 12, max_length = 1024)]
+    new_password: Option<String>,
 }
 
 #[derive(ToSchema)]
@@ -158,6 +161,8 @@ pub struct PersonChange {
     tenants: Option<Vec<String>>,
     #[schema(min_length = 12, max_length = 1024)]
     password: Option<String>,
+    /// Whether their next login must replace that password.
+    one_time: Option<bool>,
 }
 
 #[derive(ToSchema)]

@@ -56,6 +56,8 @@ pub struct Person {
     pub id: PersonId,
     pub name: String,
     pub password_hash: String,
+    /// The next login must replace it.
+    pub password_is_one_time: bool,
     pub rights: Rights,
     pub created: UnixMillis,
     pub last_login: Option<UnixMillis>,

@@ -23,12 +23,13 @@ pub fn reset_password(
     _console: &RoleLock,
     name: &str,
     password: Zeroizing<String>,
+    is_one_time: bool,
 ) -> Result<(), ResetError> {
     let path = folder.database();
     let resetting = || {
         tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
             let store = Store::open(&path).await?;
-            let outcome = reset(&store, name, password).await;
+            let outcome = reset(&store, name, password, is_one_time).await;
             store.close().await;
             outcome
         })
@@ -40,6 +41,7 @@ async fn reset(
     store: &Store,
     name: &str,
     password: Zeroizing<String>,
+    is_one_time: bool,
 ) -> Result<Result<(), ResetError>, store::Error> {
     let mut change = store.begin().await?;
     let Some(person) = change.person(name).await? else {
@@ -48,7 +50,7 @@ async fn reset(
         let admins = admins.map(|person| person.name).collect();
         return Ok(Err(ResetError::Nobody { name: name.into(), admins }));
     };
-    change.set_password(person.id, &passwords::hash(password).await?).await?;
+    change.set_password(person.id, &passwords::hash(password).await?, is_one_time).await?;
     change.end_sessions(person.id, None).await?;
     let detail = Some(format!("{}: a new password", person.name));
     change.append_audit(&Entry { detail, ..Entry::new("(host)", None, "person.update") }).await?;

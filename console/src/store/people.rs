@@ -39,9 +39,14 @@ impl Transaction {
     }
 
     /// Their sessions are the caller's to end.
-    pub async fn set_password(&mut self, id: PersonId, hash: &str) -> Result<(), Error> {
-        let query = sqlx::query("UPDATE people SET password_hash = ? WHERE id = ?");
-        query.bind(hash).bind(id.0).execute(&mut *self.0).await?;
+    pub async fn set_password(
+        &mut self,
+        id: PersonId,
+        hash: &str,
+        is_one_time: bool,
+    ) -> Result<(), Error> {
+        let sql = "UPDATE people SET password_hash = ?, password_is_one_time = ? WHERE id = ?";
+        sqlx::query(sql).bind(hash).bind(is_one_time).bind(id.0).execute(&mut *self.0).await?;
         Ok(())
     }
 
@@ -80,6 +85,7 @@ pub(super) fn read(row: SqliteRow) -> Result<Person, sqlx::Error> {
         id: PersonId(row.try_get("id")?),
         name: row.try_get("name")?,
         password_hash: row.try_get("password_hash")?,
+        password_is_one_time: row.try_get("password_is_one_time")?,
         rights: rights::read(&row)?,
         created: UnixMillis(row.try_get("created_at")?),
         last_login: time_or_none(&row, "last_login_at")?,

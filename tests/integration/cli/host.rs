@@ -4,7 +4,7 @@ use std::fs;
 use std::net::TcpListener;
 use std::process::Command;
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::{assert_fails, local, printed, printed_in_failure};
 use crate::console::{Console, PASSWORD, add_person, audited};
@@ -91,6 +91,33 @@ fn a_lost_password_is_reset_whether_or_not_the_console_runs() {
     let empty = Larder::prepare(&[]);
     assert_fails(&mut local(&empty, "reset-password"), "no server has run");
     assert!(!empty.dir.exists());
+}
+
+#[test]
+fn a_one_time_password_works_only_to_choose_another() {
+    let mut console = Console::start();
+    for is_running in [true, false] {
+        if !is_running {
+            console.kill();
+        }
+        let told = printed(&mut local(&console.larder, "reset-password --one-time"));
+        if !is_running {
+            console.start_again();
+        }
+        let once = told.lines().nth(1).unwrap().strip_prefix("Password   ").unwrap();
+        let replace = |password: &str, new: Option<&str>| {
+            let login = json!({ "name": "admin", "password": password, "new_password": new });
+            console.api.with_token(None).post("/api/v1/session", login)
+        };
+        for new in [None, Some("short"), Some(once)] {
+            let refusal = replace(once, new);
+            assert_eq!((refusal.status, &refusal.json()["field"]), (422, &json!("new_password")));
+        }
+        assert_eq!(replace("a wrong guess", Some(PASSWORD)).status, 401);
+        replace(once, Some(PASSWORD)).success();
+        assert_eq!(replace(once, Some("yet another password")).status, 401);
+        console.api.log_in("admin", PASSWORD);
+    }
 }
 
 #[test]

@@ -1,5 +1,6 @@
-import { post } from "../lib/api.js";
-import { formAt, onSubmit } from "../lib/forms.js";
+import { Problem, post } from "../lib/api.js";
+import { all } from "../lib/dom.js";
+import { formAt, invalid, onSubmit } from "../lib/forms.js";
 import { addressed } from "../lib/page.js";
 
 /** Where to go afterwards: a page of this console, whatever the address says. */
@@ -8,8 +9,20 @@ function destination() {
   return wanted?.origin === location.origin ? wanted.href : "/";
 }
 
-onSubmit(formAt("#login"), async (values) => {
-  await post("/session", values);
+function askForNewPassword() {
+  for (const fields of all("#replacement")) {
+    if (fields instanceof HTMLTemplateElement) fields.replaceWith(fields.content);
+  }
+}
+
+onSubmit(formAt("#login"), async ({ password_again, ...values }) => {
+  if (password_again !== values.new_password) throw invalid("password_again", "This differs from the new password.");
+  try {
+    await post("/session", values);
+  } catch (error) {
+    if (error instanceof Problem && error.field === "new_password") askForNewPassword();
+    throw error;
+  }
   location.replace(destination());
 });
 

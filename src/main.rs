@@ -58,6 +58,8 @@ enum Command {
     Fleet(Box<cli::Fleet>),
     /// Back up and restore the console's own state
     Backup(cli::Command<cli::BackupAction>),
+    /// Update, restart and inspect a machine that runs Larder's image
+    Appliance(cli::Appliance),
     /// Check the settings and this host, and say how to mend what is amiss
     Doctor(cli::Doctor),
     /// Print a script that lets a shell complete these commands
@@ -100,6 +102,7 @@ fn main() -> ExitCode {
         Command::Apply(command) => finish(command.run()),
         Command::Fleet(fleet) => finish(fleet.run()),
         Command::Backup(command) => finish(command.run()),
+        Command::Appliance(command) => finish(command.run()),
         Command::Doctor(doctor) => finish(doctor.run()),
         Command::Completions(completions) => finish(completions.run(CommandLine::command())),
         Command::Man(man) => finish(man.run(CommandLine::command())),

@@ -9,6 +9,7 @@
 
 mod address;
 mod api;
+pub mod appliance;
 mod audit;
 mod configuration;
 mod console;
@@ -39,6 +40,7 @@ use console::Console;
 use metrics::History;
 pub use people::passwords::generate as generate_password;
 pub use people::reset::{ResetError, reset_password};
+pub use setup::check_certificate;
 use setup::{Keeper, Welcome, certificates, credentials};
 use store::Store;
 pub use tenant::{BadTenantName, TenantName};

@@ -1,5 +1,6 @@
 //! The commands that people run beside a server. Most are clients of the REST API.
 
+mod appliance;
 mod backup;
 mod certificate;
 mod client;
@@ -33,6 +34,7 @@ use std::path::PathBuf;
 use larder_link::snapshots::BadName;
 use larder_link::text::TextError;
 
+pub use appliance::Appliance;
 pub use backup::BackupAction;
 pub use certificate::CertificateAction;
 use client::Client;
@@ -104,6 +106,8 @@ pub enum Error {
     Request(#[from] client::Error),
     #[error(transparent)]
     Import(#[from] import::Error),
+    #[error(transparent)]
+    Appliance(#[from] larder_appliance::Error),
     #[error(transparent)]
     File(#[from] draft::Error),
     #[error("cannot read {}: {cause}", path.display())]

@@ -44,7 +44,9 @@ impl ResetPassword {
         // This also finds a folder that is not a server's, before anything is made in it.
         target::local_address(&folder)?;
         match folder.lock(Role::Console) {
-            Ok(lock) => reset_password(&folder, &lock, &self.name, password.clone(), self.one_time)?,
+            Ok(lock) => {
+                reset_password(&folder, &lock, &self.name, password.clone(), self.one_time)?
+            }
             Err(FolderError::InUse { .. }) => self.ask_console(&password)?,
             Err(error) => return Err(error.into()),
         }

@@ -42,6 +42,15 @@ await inBrowser(async (visit, page) => {
   await visit.submit("Edit cache.memory", { "cache.memory": "128MiB" });
   await visit.sees("Saved as version 3. But the value from a flag wins.");
 
+  await visit.follow("Appliance");
+  await visit.sees("No update has been installed.");
+  await visit.button("Install an update").click();
+  await visit.field("A signed .update file").setInputFiles({ name: "a.update", mimeType: "", buffer: Buffer.from("2") });
+  await visit.button("Install and restart").click();
+  await visit.sees("Installed. The appliance is restarting.");
+  await visit.submit("Restart", {});
+  await visit.sees(/^The appliance is restarting/);
+
   await visit.follow("People");
   await visit.submit("Add a person", { Name: "olga", Role: "Owner", Tenants: "app-01, nothing" });
   await visit.seesError("Tenants", /no tenant/);
@@ -69,7 +78,7 @@ await inBrowser(async (visit, page) => {
   assert.deepEqual(await texts("#holders a"), ["app-01"]);
   await visit.follow("Tenants");
   await visit.sees("2 tenants");
-  const closed = { "/tenants/hidden": 404, "/tenants/hidden/keys": 404, "/settings": 403, "/people": 403, "/audit": 403 };
+  const closed = { "/tenants/hidden": 404, "/tenants/hidden/keys": 404, "/settings": 403, "/people": 403, "/audit": 403, "/appliance": 403 };
   for (const [path, status] of Object.entries(closed)) {
     visit.expectRefusal(new RegExp(`${status} .*\\d${path}$`));
     assert.equal((await page.goto(path)).status(), status);
@@ -111,6 +120,7 @@ await inBrowser(async (visit, page) => {
   await api("POST", "/tenants/hidden/snapshots", { name: "nightly" });
   for (const [path, sign, ...buttons] of [
     ["/settings", "Version 2"],
+    ["/appliance", "No update"],
     ["/tenants/hidden/access", "read-write"],
     ["/tenants/hidden/quotas", "Weight"],
     ["/tenants/hidden/snapshots", "nightly"],

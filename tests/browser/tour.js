@@ -39,6 +39,7 @@ const PAGES = [
   ["/settings", ["#versions", "warn"], ["#groups", "overridden"]],
   ["/people", ["#tokens", MARKUP], ["#people", "admin"]],
   ["/audit", ["#entries", MARKUP]],
+  ["/appliance", ["#problems", "<b>line 3</b>"]],
   ["/account", ["main", "with the role admin"]],
   ["/login", ["main", "Log in to Larder"]],
 ];
@@ -72,8 +73,8 @@ await inBrowser(async (visit, page) => {
     for (const [within, text] of signs) await visit.sees(text, within);
     await look(path.split("/").at(-1) || "overview");
     const uncalled = (CALLS[path] ?? []).filter((route) => !asked.get(path).delete(route));
-    // A page asks for the plain form of a feed that is slow to start.
-    const unlisted = [...asked.get(path)].filter((route) => !/\/(overview|shop\/usage)$/.test(route));
+    // A page asks for the plain form of a feed that is slow to start. The benchmark runs on no appliance.
+    const unlisted = [...asked.get(path)].filter((route) => !/\/(overview|shop\/usage)$/.test(route) && route !== "/appliance");
     assert.deepEqual({ path, uncalled, unlisted }, { path, uncalled: [], unlisted: [] });
   }
 

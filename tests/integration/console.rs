@@ -2,6 +2,7 @@
 //!
 //! Most of these tests stand in for the other two processes, to see and steer what they are sent.
 
+mod appliance;
 mod config;
 mod connection;
 mod delivery;

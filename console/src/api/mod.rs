@@ -1,6 +1,7 @@
 //! The routes. A handler reads its input with `fields`, and refuses with a [`Problem`].
 
 mod api_tokens;
+mod appliance;
 mod audit;
 mod backup;
 mod body;
@@ -74,6 +75,7 @@ fn routes(console: &Arc<Console>) -> Routes {
         .with(api_tokens::routes)
         .with(audit::routes)
         .with(config::routes)
+        .with(appliance::routes)
 }
 
 pub fn router(console: Arc<Console>) -> Router {

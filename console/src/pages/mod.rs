@@ -39,6 +39,7 @@ pub fn router() -> Router<Arc<Console>> {
         .route("/settings", get(settings))
         .route("/people", get(people))
         .route("/audit", get(audit))
+        .route("/appliance", get(appliance))
         .fallback(|| async { no_page(Frame::default()) })
 }
 
@@ -56,6 +57,14 @@ async fn people(frame: Frame) -> Response {
 
 async fn audit(frame: Frame) -> Response {
     if frame.sees_all() { show(&views::Audit { frame }) } else { forbidden(frame) }
+}
+
+async fn appliance(frame: Frame) -> Response {
+    match crate::appliance::socket() {
+        None => no_page(frame),
+        Some(_) if frame.sees_all() => show(&views::Appliance { frame }),
+        Some(_) => forbidden(frame),
+    }
 }
 
 #[derive(serde::Deserialize)]

@@ -54,6 +54,7 @@ impl Frame {
             (self.sees_all(), ("settings", "Settings")),
             (self.is_admin(), ("people", "People")),
             (self.sees_all(), ("audit", "Audit")),
+            (self.sees_all() && crate::appliance::socket().is_some(), ("appliance", "Appliance")),
         ];
         sections.into_iter().filter_map(|(open, section)| open.then_some(section))
     }
@@ -93,6 +94,7 @@ views! {
     Settings = "settings.html",
     People = "people.html",
     Audit = "audit.html",
+    Appliance = "appliance.html",
 }
 
 #[derive(Template)]

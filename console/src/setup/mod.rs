@@ -13,4 +13,5 @@ mod welcome;
 
 pub use authority::Authority;
 pub use keeper::{CertificateHealth, Keeper};
+pub use own_pair::check_certificate;
 pub use welcome::Welcome;

@@ -51,6 +51,11 @@ pub enum Error {
     NotYetValid,
 }
 
+/// Whether a PEM file with a chain and its key could be served now.
+pub fn check_certificate(file: &Path) -> Result<(), impl std::error::Error + use<>> {
+    OwnPair::read(file, file, OffsetDateTime::now_utc()).map(drop)
+}
+
 impl OwnPair {
     pub fn read(certificate: &Path, key: &Path, now: OffsetDateTime) -> Result<Self, Error> {
         let pair = Self::parse(&read_pem(certificate)?, &read_pem(key)?)?;

@@ -13,7 +13,7 @@ static ONE_BROWSER: Mutex<()> = Mutex::new(());
 
 fn in_browser(script: &str) {
     let _turn = ONE_BROWSER.lock().unwrap_or_else(PoisonError::into_inner);
-    let mut larder = Larder::start();
+    let mut larder = super::appliance::start();
     let password = wait_for("the first password", || {
         let welcome = larder.supervisor().stdout();
         Some(welcome.split_once("Password")?.1.split_once('\n')?.0.trim().to_owned())

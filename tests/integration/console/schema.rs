@@ -5,12 +5,11 @@ use std::process::Command;
 
 use serde_json::json;
 
-use super::add_person;
-use crate::support::Larder;
+use super::{add_person, appliance};
 
 #[test]
 fn schemathesis_finds_no_server_error_and_no_reply_off_the_schema() {
-    let larder = Larder::start();
+    let larder = appliance::start();
     let (api, mut client) = (larder.api(), larder.login(&larder.tenant("shop")));
     client.call(&["CONFIG", "SET", "slowlog-log-slower-than", "0"]);
     client.call(&["SET", "k", "v"]);

@@ -1,5 +1,6 @@
 //! A server that belongs to one test: its own folder, ports and processes.
 
+use std::ffi::OsString;
 use std::fs;
 use std::net::SocketAddr;
 use std::os::unix::ffi::OsStrExt;
@@ -19,6 +20,7 @@ pub struct Larder {
     /// The state folder. A test may change it before the first start.
     pub dir: PathBuf,
     pub settings: Vec<String>,
+    pub variables: Vec<(&'static str, OsString)>,
     resp: Port,
     memcache: Port,
     console: Port,
@@ -54,6 +56,7 @@ impl Larder {
         Self {
             dir: scratch.path().join("state"),
             settings: suite.iter().chain(settings).map(|pair| pair.to_string()).collect(),
+            variables: Vec::new(),
             resp,
             memcache,
             console,
@@ -85,7 +88,7 @@ impl Larder {
     /// `larder up`, or a single role, with this server's folder and settings.
     pub fn command(&self, subcommand: &str) -> Command {
         let mut command = larder_command();
-        command.arg(subcommand).arg("--dir").arg(&self.dir);
+        command.arg(subcommand).arg("--dir").arg(&self.dir).envs(self.variables.clone());
         command.args(self.settings.iter().flat_map(|pair| ["--set", pair]));
         command
     }

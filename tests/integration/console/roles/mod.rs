@@ -6,8 +6,8 @@ use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
 
-use super::{PASSWORD, TENANTS, add_person, problem};
-use crate::support::{Api, Larder, Response, wait_until};
+use super::{PASSWORD, TENANTS, add_person, appliance, problem};
+use crate::support::{Api, Response, wait_until};
 use requests::{Operation, Stage, TENANT};
 
 /// Who may do what. It is written apart from the code, so that a new route must be thought about.
@@ -21,7 +21,7 @@ const RULES: &[(&str, &str)] = &[
          tenant.curve tenant.feed tenant.history tenant.list tenant.show tenant.slow_commands \
          tenant.stats tenant.usage token.list usage.list",
     ),
-    ("read-all", "audit.list config.show config.version config.versions"),
+    ("read-all", "appliance.show audit.list config.show config.version config.versions"),
     (
         "manage",
         "certificate.create certificate.revoke key.delete key.show password.remove password.set \
@@ -30,13 +30,15 @@ const RULES: &[(&str, &str)] = &[
     ),
     (
         "admin",
-        "api_token.create api_token.list api_token.revoke backup.create backup.restore \
+        "api_token.create api_token.list api_token.revoke appliance.bundle appliance.restart \
+         appliance.update backup.create backup.restore \
          config.restore config.update manifest.apply manifest.export person.create person.delete \
          person.list person.show person.update tenant.create tenant.delete tenant.update",
     ),
 ];
 /// They change nothing, but carry secrets or a tenant's data away.
-const AUDITED_READS: &[&str] = &["backup.create", "manifest.export", "snapshot.download"];
+const AUDITED_READS: &[&str] =
+    &["appliance.bundle", "backup.create", "manifest.export", "snapshot.download"];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Who {
@@ -99,7 +101,7 @@ impl Visitor {
 
 #[test]
 fn the_document_gives_each_operation_the_rule_that_was_meant() {
-    let larder = Larder::start();
+    let larder = appliance::start();
     let rules = RULES.iter().flat_map(|(rule, ids)| ids.split(' ').map(move |id| (id, *rule)));
     let operations = Operation::all(&larder.api());
     let declared = BTreeSet::from_iter(operations.iter().map(|it| (&*it.id, &*it.access)));
@@ -110,7 +112,7 @@ fn the_document_gives_each_operation_the_rule_that_was_meant() {
 
 #[test]
 fn every_role_gets_what_is_its_own_and_each_change_or_refusal_is_audited() {
-    let larder = Larder::start();
+    let larder = appliance::start();
     let (mut stage, admin) = (Stage::set(&larder), larder.api());
     let mut visitors = Visitor::all(&admin);
     let newest = || admin.get("/api/v1/audit?limit=1").success()[0].clone();
@@ -161,7 +163,7 @@ fn every_role_gets_what_is_its_own_and_each_change_or_refusal_is_audited() {
 
 #[test]
 fn without_a_login_only_the_public_operations_answer_and_no_write_passes_without_csrf() {
-    let larder = Larder::start();
+    let larder = appliance::start();
     let (mut stage, admin) = (Stage::set(&larder), larder.api());
     add_person(&admin, "ada", "admin", &[]);
     let (nobody, session) = (admin.with_token(None), admin.log_in("ada", PASSWORD));
@@ -198,7 +200,7 @@ fn without_a_login_only_the_public_operations_answer_and_no_write_passes_without
 
 #[test]
 fn every_json_body_is_bounded() {
-    let larder = Larder::start();
+    let larder = appliance::start();
     let (mut stage, admin) = (Stage::set(&larder), larder.api());
     let operations = Operation::all(&admin).into_iter().filter(|it| it.method != "GET");
     for operation in operations.filter(|it| it.method != "DELETE" && !it.takes_file) {
@@ -210,7 +212,7 @@ fn every_json_body_is_bounded() {
 
 #[test]
 fn an_owner_finds_no_trace_of_a_tenant_that_an_admin_sees_everywhere() {
-    let larder = Larder::start();
+    let larder = appliance::start();
     let (mut stage, admin) = (Stage::set(&larder), larder.api());
     add_person(&admin, "stan", "owner", &["default"]);
     let (owner, theirs) = (admin.log_in("stan", PASSWORD), format!("{TENANTS}/{TENANT}"));

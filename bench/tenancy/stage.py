@@ -64,7 +64,9 @@ class Stage:
         """
         with run_larder(self.binary, self.scratch, self.server_cpu, self.io, settings) as larder:
             dataplane = larder.pid_of("dataplane")
-            for pid in process_tree(larder.child.process.pid):
+            # The supervisor keeps its CPUs, since a process that it restarts inherits them.
+            supervisor = larder.child.process.pid
+            for pid in set(process_tree(supervisor)) - {supervisor}:
                 for task in Path(f"/proc/{pid}/task").iterdir():
                     thread = int(task.name)
                     if pid != dataplane:

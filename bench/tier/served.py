@@ -11,7 +11,7 @@ from against_redis import progress
 from harness import BenchError
 from harness.report import Spread, markdown
 from harness.resp import connect, encode
-from harness.server import Endpoint
+from harness.server import Endpoint, Server
 from tenancy.stage import Load, Stage
 
 SMALL = 4000
@@ -69,7 +69,7 @@ def start(stage: Stage, rounds: int) -> str:
         for _ in range(rounds):
             os.kill(larder.pid_of("dataplane"), signal.SIGKILL)
             began = time.monotonic()
-            items = _items_when_served(larder.endpoint)
+            items = _items_when_served(larder)
             seconds.append(time.monotonic() - began)
             if items < count * 0.99:
                 raise BenchError(f"only {items} of {count} items came back")
@@ -77,12 +77,13 @@ def start(stage: Stage, rounds: int) -> str:
     return f"{items:,} items, {gib:.1f} GiB on disk: served after {Spread.of(seconds)} s"
 
 
-def _items_when_served(endpoint: Endpoint) -> int:
-    deadline = time.monotonic() + 120
+def _items_when_served(larder: Server) -> int:
+    deadline, reason = time.monotonic() + 30, ""
     while time.monotonic() < deadline:
         try:
-            with connect(endpoint) as client:
+            with connect(larder.endpoint) as client:
                 return int(client.call(b"DBSIZE") or 0)
-        except (BenchError, OSError):
+        except (BenchError, OSError) as error:
+            reason = str(error)
             time.sleep(0.1)
-    raise BenchError("the server did not come back")
+    raise larder.child.failure(f"did not come back: {reason}")

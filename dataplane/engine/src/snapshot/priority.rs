@@ -8,4 +8,27 @@ const NICENESS: libc::c_int = 10;
 pub fn lower_priority() {
     // SAFETY: it takes and gives plain numbers. On Linux it acts on the calling thread alone.
     unsafe { libc::nice(NICENESS) };
+    #[cfg(target_os = "linux")]
+    lengthen_slice();
+}
+
+/// A worker that wakes on this thread's CPU would wait for its slice to end, however nice it is.
+/// From Linux 6.12 a thread with a shorter slice goes first. Older kernels ignore the length.
+#[cfg(target_os = "linux")]
+fn lengthen_slice() {
+    /// Twice the longest default.
+    const NANOS: u64 = 6_000_000;
+    let attributes = libc::sched_attr {
+        size: size_of::<libc::sched_attr>() as u32,
+        sched_policy: libc::SCHED_OTHER as u32,
+        sched_flags: 0,
+        // SAFETY: as above; it adds nothing, and gives the niceness.
+        sched_nice: unsafe { libc::nice(0) },
+        sched_priority: 0,
+        sched_runtime: NANOS,
+        sched_deadline: 0,
+        sched_period: 0,
+    };
+    // SAFETY: the kernel reads `size` bytes of `attributes`, which outlives the call.
+    unsafe { libc::syscall(libc::SYS_sched_setattr, 0, &raw const attributes, 0) };
 }

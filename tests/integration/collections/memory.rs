@@ -98,6 +98,26 @@ fn what_can_never_fit_is_refused_and_costs_no_key() {
 }
 
 #[test]
+fn a_copy_that_nearly_fits_does_not_evict_its_source() {
+    let (_larder, mut client) = shop("2MiB", "s3fifo");
+    let mut refusals = Vec::new();
+    for len in (1800..2700).step_by(75) {
+        client.call(&["FLUSHALL"]);
+        SET.fill(&mut client, len, 400);
+        for line in ["COPY set copy", "SUNIONSTORE copy set"] {
+            let reply = client.call(&words(line));
+            let is_refused = !matches!(reply, Reply::Integer(_));
+            assert!(!is_refused || reply.error().contains("memory_limit"), "{reply:?}");
+            let counts = ["set", "copy"].map(|key| SET.count(&mut client, key));
+            assert_eq!(counts, [len, if is_refused { 0 } else { len }], "{line}");
+            refusals.push(is_refused);
+            client.call(&["DEL", "copy"]);
+        }
+    }
+    assert!(refusals.contains(&true) && refusals.contains(&false), "{refusals:?}");
+}
+
+#[test]
 fn without_eviction_a_full_tenant_refuses_growth_whole_and_allows_removal() {
     let (larder, mut client) = shop("2MiB", "none");
     for kind in KINDS {

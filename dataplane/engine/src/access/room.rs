@@ -4,7 +4,7 @@
 use super::work::Work;
 use super::{Access, WriteError};
 use crate::disk::Shelf;
-use crate::memory::{EXTENT, Margin, Shortage};
+use crate::memory::{EXTENT, Margin, Meter, Shortage};
 use crate::policy::Rule;
 use crate::store::{End, Store};
 
@@ -26,6 +26,13 @@ pub(super) enum Step {
 }
 
 impl Access<'_> {
+    /// The most that objects can take beside a small index, before they are evicted themselves.
+    pub fn capacity(&self) -> u64 {
+        let account = &self.state.account;
+        let limit = account.meter.limit().min(account.memory.meter.limit());
+        Meter::usable(limit).saturating_sub(EXTENT as u64)
+    }
+
     /// Makes sure that objects may grow by `bytes`.
     #[inline]
     pub fn make_room(&self, bytes: u64) -> Result<(), WriteError> {
@@ -34,6 +41,10 @@ impl Access<'_> {
         if !account.meter.has_room(bytes) || !account.memory.meter.has_room(in_pool) {
             self.charge_slowly(bytes, false, &|_| false)?;
             account.refund(bytes);
+        } else if bytes > LARGE {
+            // It may have waited, and others must not go on evicting for it.
+            account.meter.want_nothing();
+            account.memory.meter.want_nothing();
         }
         account.memory.make_way_for_heap();
         Ok(())

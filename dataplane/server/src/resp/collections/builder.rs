@@ -32,7 +32,7 @@ impl Builder {
         let needed = growth(len) + growth(record.value.len());
         if memory + needed > self.allowed {
             let room = needed + (memory / 8).min(MAX_HEADROOM);
-            if source + memory + room > call.caller.memory_limit() {
+            if source + memory + room > call.cache.capacity() {
                 return Err(WriteError::TooLarge.into());
             }
             self.recharge(call)?;

@@ -111,6 +111,15 @@ async fn a_database_of_schema_3_opens_with_its_people_sessions_audit_log_and_set
 }
 
 #[tokio::test]
+async fn a_database_of_schema_4_opens_with_its_one_time_password() {
+    let (_folder, path) = database_from(include_str!("../../fixtures/schema-4.sql")).await;
+    let store = Store::open(&path).await.unwrap();
+    let admin = store.begin().await.unwrap().person("admin").await.unwrap().unwrap();
+    assert!(admin.password_is_one_time);
+    assert!(password::matches(b"f32pse6cmqm3exysa2q6n3aw", &admin.password_hash));
+}
+
+#[tokio::test]
 async fn a_session_ends_after_twelve_idle_hours_or_seven_days() {
     let (_folder, path) = database_from(SCHEMA_1).await;
     let store = Store::open(&path).await.unwrap();

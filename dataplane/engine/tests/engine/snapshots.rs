@@ -170,6 +170,8 @@ fn a_full_cache_loads_its_own_snapshot_and_a_smaller_one_what_fits() {
             let full = new(8 * MIB).unwrap();
             let set = |n: u32| full.set_with(n.to_le_bytes(), [n as u8; 200], ttl(n));
             assert!((0..50_000).take_while(|&n| set(n).is_ok()).count() > 20_000);
+            // Or the background thread may still evict between the two readings.
+            full.maintain();
             let (bytes, all) = (saved(&full), contents(&full));
             for (into, percent) in
                 [(new(8 * MIB).unwrap(), 95), (new(4 * MIB).unwrap(), 35), (full, 90)]

@@ -41,13 +41,20 @@ impl Access<'_> {
         if !account.meter.has_room(bytes) || !account.memory.meter.has_room(in_pool) {
             self.charge_slowly(bytes, false, &|_| false)?;
             account.refund(bytes);
-        } else if bytes > LARGE {
-            // It may have waited, and others must not go on evicting for it.
-            account.meter.want_nothing();
-            account.memory.meter.want_nothing();
+        } else {
+            self.found_room(bytes);
         }
         account.memory.make_way_for_heap();
         Ok(())
+    }
+
+    /// A large write may have waited, and others must not go on evicting for it.
+    #[inline]
+    fn found_room(&self, bytes: u64) {
+        if bytes > LARGE {
+            self.state.account.meter.want_nothing();
+            self.state.account.memory.meter.want_nothing();
+        }
     }
 
     #[inline]
@@ -85,7 +92,7 @@ impl Access<'_> {
         }
         let try_charge = |margin| {
             account.try_charge(bytes, margin)?;
-            meters.iter().filter(|_| bytes > LARGE).for_each(|meter| meter.want_nothing());
+            self.found_room(bytes);
             Ok(())
         };
         let (mut step, mut shortage) = (Step::Progress, Shortage::Tenant);

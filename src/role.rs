@@ -7,7 +7,6 @@ use larder_link::folder::{FolderError, Role, RoleLock, StateFolder};
 use larder_link::logging;
 use larder_link::settings::{Saved, Settings, SettingsError};
 use larder_link::systemd::{InheritError, Inherited};
-use nix::sys::prctl;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use nix::sys::signal::{SigSet, Signal};
 use nix::unistd::getppid;
@@ -82,16 +81,36 @@ pub fn lock(folder: &StateFolder, role: Role, patience: Duration) -> Result<Role
 /// They are not read afresh, so a settings file that has since changed cannot set one
 /// restarted process at odds with the others.
 fn join(supervisor: i32) -> Result<Settings, RoleError> {
-    prctl::set_pdeathsig(Signal::SIGTERM).map_err(io::Error::from)?;
+    end_with(supervisor)?;
     if getppid().as_raw() != supervisor {
         return Err(io::Error::other("it has ended").into());
     }
     // Started through /proc/self/exe, the process would be listed as `exe`.
-    prctl::set_name(c"larder").map_err(io::Error::from)?;
+    #[cfg(target_os = "linux")]
+    nix::sys::prctl::set_name(c"larder").map_err(io::Error::from)?;
     // Outside the terminal's foreground group, `stty tostop` would stop it at its first log line.
     SigSet::from(Signal::SIGTTOU).thread_block().map_err(io::Error::from)?;
     let choices = serde_json::from_reader(io::stdin().lock()).map_err(io::Error::from)?;
     Ok(Settings::from_choices(choices)?)
+}
+
+/// Has SIGTERM sent to this process when its parent ends.
+#[cfg(target_os = "linux")]
+fn end_with(_parent: i32) -> io::Result<()> {
+    Ok(nix::sys::prctl::set_pdeathsig(Signal::SIGTERM)?)
+}
+
+#[cfg(not(target_os = "linux"))]
+fn end_with(parent: i32) -> io::Result<()> {
+    let watch = move || {
+        // The signal is for the thread that waits for it.
+        let _ = SigSet::all().thread_block();
+        while getppid().as_raw() == parent {
+            thread::sleep(Duration::from_millis(200));
+        }
+        let _ = nix::sys::signal::kill(nix::unistd::Pid::this(), Signal::SIGTERM);
+    };
+    thread::Builder::new().name("parent".into()).spawn(watch).map(drop)
 }
 
 /// Adds the live settings that were saved since `larder up` began. Failing that, the console
@@ -103,7 +122,9 @@ fn catch_up(settings: Settings, folder: &StateFolder) -> Settings {
 
 fn raise_descriptor_limit() -> nix::Result<()> {
     let (_, hard) = getrlimit(Resource::RLIMIT_NOFILE)?;
-    setrlimit(Resource::RLIMIT_NOFILE, hard, hard)
+    // macOS has no hard limit, but may refuse a soft one above its `OPEN_MAX`.
+    let soft = if cfg!(target_os = "macos") { hard.min(10_240) } else { hard };
+    setrlimit(Resource::RLIMIT_NOFILE, soft, hard)
 }
 
 #[derive(Debug, thiserror::Error)]

@@ -97,7 +97,7 @@ impl<'a> Supervised<'a> {
 
     async fn run_once(&mut self) -> io::Result<ExitStatus> {
         let choices = serde_json::to_vec(self.settings.choices())?;
-        let process = self.process.insert(self.command().spawn()?);
+        let process = self.process.insert(self.command()?.spawn()?);
         tracing::debug!(pid = process.id(), "started the {}", self.role);
         if let Some(mut stdin) = process.stdin.take() {
             // This fails only if the child has died, and then its status says more.
@@ -106,9 +106,12 @@ impl<'a> Supervised<'a> {
         process.wait().await
     }
 
-    fn command(&self) -> Command {
-        // This very build, even if an upgrade has replaced the file that it came from.
-        let mut command = Command::new("/proc/self/exe");
+    fn command(&self) -> io::Result<Command> {
+        let mut command = match cfg!(target_os = "linux") {
+            // This very build, even if an upgrade has replaced the file that it came from.
+            true => Command::new("/proc/self/exe"),
+            false => Command::new(std::env::current_exe()?),
+        };
         command
             .arg0(std::env::args_os().next().unwrap_or_else(|| "larder".into()))
             .arg(self.role.name())
@@ -120,6 +123,6 @@ impl<'a> Supervised<'a> {
             .stdin(Stdio::piped())
             // Ctrl-C then reaches the supervisor alone, which stops the children in order.
             .process_group(0);
-        command
+        Ok(command)
     }
 }

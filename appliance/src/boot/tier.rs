@@ -43,7 +43,7 @@ pub fn mount() -> Result<Option<u64>> {
     host::give(&folder, "larder-dataplane")?;
     fs::set_permissions(&folder, fs::Permissions::from_mode(0o700)).doing("close the folder")?;
     let space = nix::sys::statvfs::statvfs(&folder).doing("measure the disk")?;
-    Ok(Some(space.blocks() * space.fragment_size()))
+    Ok(Some(space.blocks() as u64 * space.fragment_size()))
 }
 
 /// The paths of the local NVMe disks, the largest first.

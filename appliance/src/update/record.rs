@@ -7,6 +7,8 @@ use std::path::{Path, PathBuf};
 use larder_console::appliance::{Outcome, Update};
 use larder_link::folder::StateFolder;
 use larder_link::stored;
+#[cfg(target_os = "linux")]
+use nix::unistd::syncfs;
 
 use crate::error::{Doing, Result};
 use crate::{host, paths};
@@ -98,9 +100,15 @@ impl History {
 
 fn rename_durably(from: &Path, to: &Path) -> std::io::Result<()> {
     let folder = fs::File::open(from)?;
-    nix::unistd::syncfs(&folder)?;
+    syncfs(&folder)?;
     fs::rename(from, to)?;
-    Ok(nix::unistd::syncfs(&folder)?)
+    Ok(syncfs(&folder)?)
+}
+
+#[cfg(not(target_os = "linux"))]
+fn syncfs(_: &fs::File) -> nix::Result<()> {
+    nix::unistd::sync();
+    Ok(())
 }
 
 #[cfg(test)]

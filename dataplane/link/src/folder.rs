@@ -3,7 +3,6 @@
 use std::fmt;
 use std::fs::{self, DirBuilder, File, Permissions, TryLockError};
 use std::io::{self, ErrorKind};
-use std::os::fd::AsRawFd;
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt, PermissionsExt};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
@@ -243,13 +242,21 @@ impl Socket {
     }
 
     /// A socket's address holds 107 bytes, so the folder is named by a descriptor.
+    #[cfg(target_os = "linux")]
     fn with_short_path<T>(&self, action: impl FnOnce(&Path) -> io::Result<T>) -> io::Result<T> {
+        use std::os::fd::AsRawFd;
         let folder = File::options()
             .read(true)
             .custom_flags(nix::libc::O_PATH | nix::libc::O_DIRECTORY)
             .open(&self.folder)?;
         let path = format!("/proc/self/fd/{}/{}", folder.as_raw_fd(), self.name);
         action(Path::new(&path))
+    }
+
+    /// Without `/proc`, the folder's own path must be short enough.
+    #[cfg(not(target_os = "linux"))]
+    fn with_short_path<T>(&self, action: impl FnOnce(&Path) -> io::Result<T>) -> io::Result<T> {
+        action(&self.folder.join(self.name))
     }
 }
 

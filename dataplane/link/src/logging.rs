@@ -188,7 +188,10 @@ impl Limiter {
 
     /// If a line may be logged now, gives the number that were refused since the last one.
     pub fn admit(&self) -> Option<u64> {
+        #[cfg(target_os = "linux")]
         let now = ClockId::CLOCK_MONOTONIC_COARSE.now();
+        #[cfg(not(target_os = "linux"))]
+        let now = ClockId::CLOCK_MONOTONIC.now();
         self.admit_at(now.map_or(0, |now| now.tv_sec() as u64))
     }
 

@@ -4,12 +4,9 @@ use std::fs;
 use std::path::Path;
 
 use bytesize::ByteSize;
-use larder_io::{Config, CreateError, Driver, UringDriver};
-use larder_link::settings::{HugePages, IoDriver, Settings, memory};
+use larder_link::settings::{HugePages, Settings, memory};
 use larder_link::units::{GIB, KIB, MIB};
-use nix::sched::{CpuSet, sched_getaffinity};
 use nix::sys::resource::{Resource, getrlimit};
-use nix::unistd::Pid;
 
 use super::Finding;
 use crate::cli::output::counted;
@@ -30,7 +27,16 @@ pub struct Host<'a> {
 }
 
 impl Host<'_> {
+    #[cfg(not(target_os = "linux"))]
     pub fn io_uring(&self) -> Finding {
+        Finding::ok("only Linux has it, so mio is used")
+    }
+
+    #[cfg(target_os = "linux")]
+    pub fn io_uring(&self) -> Finding {
+        use larder_io::{Config, CreateError, Driver, UringDriver};
+        use larder_link::settings::IoDriver;
+
         let driver = self.settings.dataplane.io;
         if driver == IoDriver::Mio {
             return Finding::ok("not used, since dataplane.io is mio");
@@ -53,9 +59,7 @@ impl Host<'_> {
     }
 
     pub fn cpus(&self) -> Option<Finding> {
-        let set = sched_getaffinity(Pid::this()).ok()?;
-        let allowed =
-            Vec::from_iter((0..CpuSet::count()).filter(|cpu| set.is_set(*cpu) == Ok(true)));
+        let allowed = Vec::from_iter(core_affinity::get_core_ids()?.iter().map(|core| core.id));
         let wanted = &self.settings.dataplane;
         let named = wanted.cpus.as_deref().unwrap_or(&allowed);
         if let Some(cpu) = named.iter().find(|cpu| !allowed.contains(cpu)) {

@@ -1,16 +1,15 @@
 //! The checks of the state folder and of the disk tier's.
 
-use std::fs::{self, File};
+use std::fs;
 use std::io::{self, ErrorKind};
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use bytesize::ByteSize;
 use larder_link::folder::StateFolder;
 use larder_link::settings::Settings;
 use larder_link::units::MIB;
-use nix::libc;
-use nix::sys::statfs::{TMPFS_MAGIC, statfs};
+use nix::sys::statfs::statfs;
 use nix::unistd::{AccessFlags, access};
 
 use super::Finding;
@@ -80,7 +79,7 @@ pub fn tier(settings: &Settings, folder: &StateFolder) -> Finding {
         Finding::failure(found, "lower disk.size, or set disk.path to a larger disk")
     } else if place.is_memory {
         Finding::warning(format!("{shown} is in memory, beside the cache"), elsewhere)
-    } else if place.refuses_direct_io() {
+    } else if refuses_direct_io(place.nearest) {
         let found = format!("the file system of {shown} has no direct I/O");
         Finding::warning(found, format!("{elsewhere} with ext4 or XFS"))
     } else {
@@ -96,16 +95,28 @@ impl<'a> Place<'a> {
         }
         access(nearest, AccessFlags::W_OK | AccessFlags::X_OK)?;
         let system = statfs(nearest)?;
-        let free = system.blocks_available().saturating_mul(system.block_size().cast_unsigned());
-        Ok(Self { nearest, free, is_memory: system.filesystem_type() == TMPFS_MAGIC })
+        let free = system.blocks_available().saturating_mul(system.block_size() as u64);
+        #[cfg(target_os = "linux")]
+        let is_memory = system.filesystem_type() == nix::sys::statfs::TMPFS_MAGIC;
+        #[cfg(not(target_os = "linux"))]
+        let is_memory = system.filesystem_type_name() == "tmpfs";
+        Ok(Self { nearest, free, is_memory })
     }
+}
 
-    /// It tries a file without a name, which leaves nothing behind.
-    fn refuses_direct_io(&self) -> bool {
-        let flags = libc::O_TMPFILE | libc::O_DIRECT;
-        let opened = File::options().write(true).custom_flags(flags).open(self.nearest);
-        opened.is_err_and(|error| error.raw_os_error() == Some(libc::EINVAL))
-    }
+/// It tries a file without a name, which leaves nothing behind.
+#[cfg(target_os = "linux")]
+fn refuses_direct_io(folder: &Path) -> bool {
+    use nix::libc::{EINVAL, O_DIRECT, O_TMPFILE};
+    use std::os::unix::fs::OpenOptionsExt;
+    let opened = fs::File::options().write(true).custom_flags(O_TMPFILE | O_DIRECT).open(folder);
+    opened.is_err_and(|error| error.raw_os_error() == Some(EINVAL))
+}
+
+/// The tier asks for it only on Linux.
+#[cfg(not(target_os = "linux"))]
+fn refuses_direct_io(_: &Path) -> bool {
+    false
 }
 
 /// What the tier holds already counts as room for it.

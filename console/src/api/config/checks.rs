@@ -7,8 +7,6 @@ use std::net::{SocketAddr, TcpListener};
 use axum::http::StatusCode;
 use bytesize::ByteSize;
 use larder_link::settings::{Saved, Settings, SettingsError, memory};
-use nix::sched::sched_getaffinity;
-use nix::unistd::Pid;
 
 use super::view::Change;
 use crate::api::Problem;
@@ -55,8 +53,8 @@ fn fits(bytes: u64, reserved: u64) -> Parsed<()> {
 }
 
 fn are_allowed(cpus: &[usize]) -> Parsed<()> {
-    let Ok(allowed) = sched_getaffinity(Pid::from_raw(0)) else { return Ok(()) };
-    match cpus.iter().find(|cpu| allowed.is_set(**cpu) != Ok(true)) {
+    let Some(allowed) = core_affinity::get_core_ids() else { return Ok(()) };
+    match cpus.iter().find(|cpu| allowed.iter().all(|core| core.id != **cpu)) {
         Some(cpu) => Err(format!("the server may not use CPU {cpu}")),
         None => Ok(()),
     }

@@ -16,6 +16,7 @@ pub(super) const DIRECT: i32 = 0;
 /// The most that one system call reads, so that others get a turn within a large read.
 const PIECE: usize = 1 << 20;
 /// The most that is copied from a mapping.
+#[cfg(target_os = "linux")]
 const WARM: u64 = 16 << 10;
 
 /// A read of any range, as whole sectors into aligned memory.

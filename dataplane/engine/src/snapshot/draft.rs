@@ -4,7 +4,6 @@ use std::fs::File;
 use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
-use nix::fcntl::{PosixFadviseAdvice, posix_fadvise};
 use tempfile::NamedTempFile;
 
 /// How the names of drafts start. A crash leaves them behind.
@@ -57,9 +56,7 @@ impl Write for Draft {
         self.written += count as u64;
         let waiting = self.written - self.handed_over;
         if waiting >= WRITE_BEHIND {
-            // On dirty pages this advice starts the writing, and does not wait for it.
-            let (start, len) = (self.handed_over.cast_signed(), waiting.cast_signed());
-            let _ = posix_fadvise(self.file(), start, len, PosixFadviseAdvice::POSIX_FADV_DONTNEED);
+            start_writing(self.file(), self.handed_over, waiting);
             self.handed_over = self.written;
         }
         Ok(count)
@@ -69,6 +66,16 @@ impl Write for Draft {
         Ok(())
     }
 }
+
+/// On dirty pages this advice starts the writing, and does not wait for it.
+#[cfg(target_os = "linux")]
+fn start_writing(file: &File, start: u64, len: u64) {
+    use nix::fcntl::{PosixFadviseAdvice::POSIX_FADV_DONTNEED, posix_fadvise};
+    let _ = posix_fadvise(file, start.cast_signed(), len.cast_signed(), POSIX_FADV_DONTNEED);
+}
+
+#[cfg(not(target_os = "linux"))]
+fn start_writing(_: &File, _: u64, _: u64) {}
 
 /// Makes the names in a folder durable.
 pub fn sync_folder(folder: &Path) -> io::Result<()> {

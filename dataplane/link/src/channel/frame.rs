@@ -24,6 +24,11 @@ use super::{Error, MAX_MESSAGE, Received, VERSION};
 
 const HEADER: usize = 8;
 const CONTROL: usize = rustix::cmsg_space!(ScmRights(1));
+#[cfg(target_os = "linux")]
+const FLAGS: (SendFlags, RecvFlags) = (SendFlags::NOSIGNAL, RecvFlags::CMSG_CLOEXEC);
+/// Rust programs ignore SIGPIPE, and close-on-exec is set after the receipt.
+#[cfg(not(target_os = "linux"))]
+const FLAGS: (SendFlags, RecvFlags) = (SendFlags::empty(), RecvFlags::empty());
 
 /// A frame on its way out.
 pub struct Outgoing<'fd> {
@@ -59,7 +64,7 @@ impl<'fd> Outgoing<'fd> {
             control.push(SendAncillaryMessage::ScmRights(self.descriptor.as_slice()));
         }
         let rest = [IoSlice::new(&self.bytes[self.sent..])];
-        self.sent += retry_on_intr(|| sendmsg(socket, &rest, &mut control, SendFlags::NOSIGNAL))?;
+        self.sent += retry_on_intr(|| sendmsg(socket, &rest, &mut control, FLAGS.0))?;
         Ok(())
     }
 }
@@ -98,12 +103,15 @@ impl Incoming {
         let mut rest = [IoSliceMut::new(&mut part[self.filled..])];
         let mut space = [MaybeUninit::uninit(); CONTROL];
         let mut control = RecvAncillaryBuffer::new(&mut space);
-        let flags = RecvFlags::CMSG_CLOEXEC;
-        let count = retry_on_intr(|| recvmsg(socket, &mut rest, &mut control, flags))?.bytes;
+        let count = retry_on_intr(|| recvmsg(socket, &mut rest, &mut control, FLAGS.1))?.bytes;
         for message in control.drain() {
             if let RecvAncillaryMessage::ScmRights(descriptors) = message {
                 // Any but the last are closed as they are dropped.
                 self.descriptor = descriptors.last();
+                #[cfg(not(target_os = "linux"))]
+                if let Some(descriptor) = &self.descriptor {
+                    rustix::io::fcntl_setfd(descriptor, rustix::io::FdFlags::CLOEXEC)?;
+                }
             }
         }
         if count == 0 {

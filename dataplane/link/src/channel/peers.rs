@@ -2,7 +2,6 @@
 
 use std::os::fd::AsFd;
 
-use nix::sys::socket::{getsockopt, sockopt::PeerCredentials};
 use nix::unistd::{User, geteuid};
 
 use super::Error;
@@ -35,8 +34,7 @@ impl Peers {
 
     /// Asks the kernel who is at the other end of `socket`.
     pub(super) fn check(&self, socket: &impl AsFd) -> Result<(), Error> {
-        let peer = getsockopt(socket, PeerCredentials).map_err(std::io::Error::from)?;
-        let user = peer.uid();
+        let user = user_behind(socket).map_err(std::io::Error::from)?;
         if self.users.contains(&user) || self.system_user() == Some(user) {
             Ok(())
         } else {
@@ -48,4 +46,15 @@ impl Peers {
         let user = User::from_name(&format!("larder-{}", self.role?)).ok()??;
         Some(user.uid.as_raw())
     }
+}
+
+#[cfg(target_os = "linux")]
+fn user_behind(socket: &impl AsFd) -> nix::Result<u32> {
+    use nix::sys::socket::{getsockopt, sockopt::PeerCredentials};
+    Ok(getsockopt(socket, PeerCredentials)?.uid())
+}
+
+#[cfg(not(target_os = "linux"))]
+fn user_behind(socket: &impl AsFd) -> nix::Result<u32> {
+    Ok(nix::unistd::getpeereid(socket)?.0.as_raw())
 }

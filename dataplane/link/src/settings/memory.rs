@@ -2,10 +2,16 @@
 
 use std::fs;
 use std::path::Path;
+use std::process::Command;
 
 /// The machine's memory, or the tightest cgroup limit above this process if that is less.
 pub fn total() -> Option<u64> {
-    total_under(Path::new("/"))
+    if cfg!(target_os = "macos") { total_by_sysctl() } else { total_under(Path::new("/")) }
+}
+
+fn total_by_sysctl() -> Option<u64> {
+    let output = Command::new("/usr/sbin/sysctl").args(["-n", "hw.memsize"]).output().ok()?;
+    str::from_utf8(&output.stdout).ok()?.trim().parse().ok()
 }
 
 pub(super) fn total_under(root: &Path) -> Option<u64> {

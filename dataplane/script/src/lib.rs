@@ -10,6 +10,7 @@ mod bytecode;
 mod cache;
 mod cjson;
 mod cmsgpack;
+mod digest;
 mod from_resp;
 mod interpreter;
 mod link;
@@ -23,5 +24,6 @@ mod to_resp;
 mod value;
 
 pub use cache::{Cache, Keep};
+pub use digest::{Digest, Hasher};
 pub use machine::{Exchange, Machine, Step};
-pub use script::{CompileError, Digest, Hasher, Script};
+pub use script::{CompileError, Script};

@@ -2,8 +2,8 @@
 
 use std::sync::atomic::Ordering::SeqCst;
 
+use super::publish::{Setback, Write};
 use super::work::Work;
-use super::write::{Setback, Write};
 use crate::disk::{Cause, Print, Shard, Shelf};
 use crate::index::Found;
 use crate::key::Key;

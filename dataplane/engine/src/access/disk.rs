@@ -38,7 +38,7 @@ impl Local {
     }
 
     /// For a thread that may block, after a fetch that gave false. It is in no tenant.
-    pub fn wait_for_reads(&self) {
+    pub(crate) fn wait_for_reads(&self) {
         self.desk.reads.borrow_mut().wait();
     }
 }

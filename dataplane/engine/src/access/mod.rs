@@ -8,7 +8,9 @@ mod expire;
 #[allow(unsafe_code)]
 mod kept;
 mod lend;
+mod publish;
 mod read;
+mod remove;
 mod room;
 mod tidy;
 mod walk;

@@ -94,7 +94,7 @@ impl Access<'_> {
     }
 
     /// The same, for what is in memory. Its cursors are its own.
-    pub fn scan_memory<'s>(
+    pub(crate) fn scan_memory<'s>(
         &'s self,
         db: Db,
         cursor: u64,
@@ -137,17 +137,6 @@ impl Access<'_> {
             };
         }
         Some(from_memory())
-    }
-
-    /// The same, for a caller that may block.
-    pub fn random(&self, db: Db) -> Option<Entry<'_>> {
-        let seed = fastrand::u64(..);
-        loop {
-            match self.try_random(db, seed) {
-                Some(entry) => return entry,
-                None => self.desk.reads.borrow_mut().wait(),
-            }
-        }
     }
 
     /// True if it has been read.

@@ -1,27 +1,21 @@
-//! Writes. Each puts a whole new item in memory, and then points the key's slot at it.
+//! Writes. Each puts a whole new item in its backend's memory, and then has it published.
 
 use std::any::Any;
 
 use super::Access;
-use super::disk::Sighting;
-use super::work::Work;
+use super::publish::{Expect, Setback, Write};
 use crate::config::Backend;
-use crate::curve::Event;
-use crate::disk::{Cause, Print, Shard, Shelf, Spot};
+use crate::disk::Shelf;
 use crate::entry::{Draft, Entry, Placement};
-use crate::index::{Buckets, Found, Insertion};
+use crate::index::{Buckets, Found};
 use crate::key::{Key, MAX_KEY};
 use crate::memory::{Charge, EXTENT};
-use crate::policy::Habits;
-use crate::store::{Kind, LONGEST_KEY_IN_EXTENT, NODE, Queue, Remains, Slabs, Store, Unit};
-use crate::sync::{MODEL_CHECK, Ordering, fence};
-use crate::tenant::Reason;
+use crate::store::{Kind, LONGEST_KEY_IN_EXTENT, NODE, Remains, Slabs, Store, Unit};
+use crate::sync::MODEL_CHECK;
 use crate::value::{BlobBuilder, INLINE_LIMIT, Meta, Object, Value};
 
 /// A smaller tenant keeps its items on the heap: it could not afford a slab for each size.
 const LEAST_FOR_SLABS: u64 = if MODEL_CHECK { 0 } else { 4 << 20 };
-/// A writer of single items frees some of them each time so many more wait for it.
-const COLLECT_EVERY: usize = if MODEL_CHECK { 1 } else { 64 };
 
 /// Nothing was written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,32 +26,6 @@ pub enum WriteError {
     Full,
     /// It would not fit in the tenant even if that were empty.
     TooLarge,
-}
-
-/// What a write needs to find under its key.
-#[derive(Clone, Copy)]
-enum Expect<'a> {
-    Anything,
-    Exactly(Option<Entry<'a>>),
-}
-
-#[derive(Clone, Copy)]
-pub(super) struct Write<'a> {
-    pub(super) key: Key<'a>,
-    pub(super) value: Value<'a>,
-    pub(super) meta: Meta,
-    expect: Expect<'a>,
-    /// It replaces as much as it adds, so a full tenant may use its headroom.
-    is_neutral: bool,
-    /// It only brings the item back from disk.
-    is_move: bool,
-}
-
-/// Why an attempt stored nothing.
-pub(super) enum Setback {
-    Unexpected,
-    Crowded,
-    Error(WriteError),
 }
 
 /// About what an item takes, with its slot.
@@ -100,30 +68,6 @@ impl Access<'_> {
         let _ = self.write(Write { is_move: true, ..write });
     }
 
-    /// Removes a key without reading it from disk.
-    pub fn discard(&self, key: &Key<'_>) {
-        while let Some(shelf) = self.shelf
-            && let Ok(Sighting::Disk(spot)) = self.work().sight(shelf, key)
-        {
-            if shelf.dismiss(self.state, spot, Some(key.bytes), Cause::Deleted) {
-                return;
-            }
-        }
-        self.remove(key);
-    }
-
-    pub fn remove(&self, key: &Key<'_>) -> Option<Entry<'_>> {
-        // A larger cache might have had the key.
-        self.work().sample(key, Event::Remove);
-        self.remove_where(key, |_| true)
-    }
-
-    /// Removes the key only if it still has `expected`.
-    pub fn remove_if(&self, key: &Key<'_>, expected: Entry<'_>) -> bool {
-        let removed = self.remove_where(key, |entry| entry == expected);
-        removed.inspect(|_| self.work().sample(key, Event::Remove)).is_some()
-    }
-
     /// Room for a large value, which can be filled over several turns.
     pub fn new_blob(&self, len: usize) -> Result<BlobBuilder, WriteError> {
         self.blob(len, false)
@@ -147,29 +91,6 @@ impl Access<'_> {
     pub fn changed(&self, key: &Key<'_>) {
         self.state.outdate();
         self.work().changed(key);
-    }
-
-    fn remove_where(&self, key: &Key<'_>, wanted: impl Fn(Entry<'_>) -> bool) -> Option<Entry<'_>> {
-        let work = self.work();
-        loop {
-            let found = match self.find_anywhere(key)? {
-                Sighting::Memory(found) => Some(found).filter(|found| wanted(found.entry))?,
-                Sighting::Disk(entry) => {
-                    let (shelf, place) = self.shelf.zip(entry.place()).filter(|_| wanted(entry))?;
-                    let spot = Spot::at(key.db, key.hash, place);
-                    match shelf.dismiss(self.state, spot, Some(key.bytes), Cause::Deleted) {
-                        true => return Some(entry),
-                        false => continue,
-                    }
-                }
-            };
-            if found.remove() {
-                let expired = work.is_expired(found.entry);
-                work.count_removal(found.entry, key.hash, expired.then_some(Reason::Expired));
-                work.release(found.entry);
-                return (!expired).then_some(found.entry);
-            }
-        }
     }
 
     #[inline]
@@ -318,144 +239,5 @@ impl Access<'_> {
             state.store.lock().bury(Remains::Index(old));
         }
         Ok(())
-    }
-}
-
-impl<'a> Write<'a> {
-    #[inline]
-    fn new(key: &Key<'a>, value: Value<'a>, meta: Meta, expect: Expect<'a>) -> Self {
-        Self { key: *key, value, meta, expect, is_neutral: false, is_move: false }
-    }
-
-    /// What the key has on disk, for a key that is not in memory.
-    pub(super) fn expected_on_disk(&self, shard: &mut Shard<'_>) -> Result<Option<Spot>, Setback> {
-        let spot = shard.get(self.key.db, Print::of(self.key.hash));
-        match self.expect {
-            Expect::Exactly(entry) if entry.and_then(Entry::place) != spot.map(|it| it.place) => {
-                Err(Setback::Unexpected)
-            }
-            _ => Ok(spot),
-        }
-    }
-}
-
-impl<'a> Work<'a> {
-    /// As far as memory can tell.
-    #[inline]
-    pub(super) fn is_expected(self, write: &Write<'_>, found: Option<Found<'_>>) -> bool {
-        match write.expect {
-            Expect::Anything => true,
-            Expect::Exactly(Some(expected)) if expected.place().is_some() => found.is_none(),
-            Expect::Exactly(expected) => {
-                found.map(|found| found.entry).filter(|&entry| !self.is_expired(entry)) == expected
-            }
-        }
-    }
-
-    /// A key stays in its queue, and one that was evicted lately goes straight to the main one.
-    #[inline]
-    fn queue_for(self, write: &Write<'_>, found: Option<Found<'_>>) -> Queue {
-        let is_object = matches!(write.value, Value::Object(_));
-        let has_ghost = || self.state.index(write.key.db).has_ghost(write.key.hash, self.pin);
-        match found {
-            _ if !is_object && !Habits::of(self.state.policy()).has_queues => Queue::Small,
-            Some(found) => self.unit_of(found.entry).queue(),
-            None if has_ghost() => Queue::Main,
-            None => Queue::Small,
-        }
-    }
-
-    /// Points the key's slot at `entry`, and gives the item that was there. The caller releases it.
-    #[inline]
-    fn publish(
-        self,
-        write: &Write<'_>,
-        entry: Entry<'_>,
-        mut found: Option<Found<'a>>,
-        queue: Queue,
-    ) -> Result<Option<Entry<'a>>, Setback> {
-        let (key, index) = (&write.key, self.state.index(write.key.db));
-        let expiring = i64::from(write.meta.expires.is_some());
-        loop {
-            if let Some(old) = found {
-                let expired = self.is_expired(old.entry);
-                let ceiling = Habits::of(self.state.policy()).ceiling;
-                let uses = if expired { 0 } else { (old.frequency() + 1).min(ceiling) };
-                if old.replace(entry, uses) {
-                    self.state.outdate();
-                    let was_expiring = i64::from(old.entry.expires().is_some());
-                    self.counters().count_keys(key.db, 0, expiring - was_expiring);
-                    if expired {
-                        self.announce(old.entry, Reason::Expired);
-                    }
-                    break;
-                }
-            } else {
-                // Eviction finds a slot by hashing the key again. Under another hash it would
-                // miss the slot, and free an item that the index still points to.
-                assert!(key.hash == self.state.hash(key.bytes), "the key is another tenant's");
-                let hash_of = |entry: Entry<'_>| self.state.hash_of(entry);
-                let mut shard = self.state.shelf().map(|shelf| shelf.shard(Print::of(key.hash)));
-                let on_disk = shard.as_mut().map(|it| write.expected_on_disk(it)).transpose()?;
-                match index.insert(key.hash, key.bytes, entry, self.pin, hash_of) {
-                    Insertion::Exists => {}
-                    Insertion::Crowded => return Err(Setback::Crowded),
-                    Insertion::Done => {
-                        self.counters().count_keys(key.db, 1, expiring);
-                        if let Some((shard, spot)) = shard.as_mut().zip(on_disk.flatten()) {
-                            shard.supersede(spot);
-                            if write.is_move {
-                                return Ok(None);
-                            }
-                            self.state.outdate();
-                        }
-                        if queue == Queue::Main {
-                            index.forget_ghost(key.hash, self.pin);
-                        }
-                        fence(Ordering::SeqCst);
-                        break;
-                    }
-                }
-            }
-            found = self.find(key);
-            if !self.is_expected(write, found) {
-                return Err(Setback::Unexpected);
-            }
-        }
-        self.changed(key);
-        self.sample(key, |id| Event::Write(id, self.describe(entry)));
-        Ok(found.map(|old| old.entry))
-    }
-
-    /// Under the store's lock, so that a single item is ranked whenever it is in the index.
-    fn publish_single(
-        self,
-        write: &Write<'_>,
-        unit: Unit,
-        found: Option<Found<'a>>,
-        store: &mut Store,
-    ) -> Result<(), Setback> {
-        store.read_notices(&self.state.notices, 1);
-        match self.publish(write, unit.entry(), found, unit.queue()) {
-            Ok(Some(old)) if old.is_single() => store.succeed(self.unit_of(old), unit, true),
-            Ok(old) => {
-                old.inspect(|&old| self.release(old));
-                store.admit(unit);
-            }
-            Err(setback) => {
-                store.take_back(unit);
-                return Err(setback);
-            }
-        }
-        let is_large = !matches!(write.value, Value::Bytes(_));
-        store.collect_after(if is_large { 1 } else { COLLECT_EVERY });
-        store.settle();
-        Ok(())
-    }
-}
-
-impl From<WriteError> for Setback {
-    fn from(error: WriteError) -> Self {
-        Self::Error(error)
     }
 }

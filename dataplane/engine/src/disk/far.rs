@@ -6,10 +6,10 @@ use std::sync::Arc;
 use std::task::Waker;
 use std::{fmt, io};
 
-use super::fetch::Ticket;
 use super::format::{self, CHUNK, Flaw, Head};
 use super::reader::Job;
 use super::segment::Segment;
+use super::ticket::Ticket;
 use super::{Cause, Shelf, Spot};
 use crate::memory::Charge;
 use crate::memory::heap::Bytes;

@@ -30,6 +30,7 @@ mod shelf;
 mod slots;
 mod space;
 mod table;
+mod ticket;
 mod tier;
 mod upkeep;
 mod wear;

@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use parking_lot::MutexGuard;
 
 use super::format::{Head, Kind, Place};
-use super::slots::{Print, SHARDS, Slot, Slots};
+use super::slots::{Print, Slot, Slots};
 use super::{Shelf, table};
 use crate::key::{Db, Key};
 use crate::memory::{Charge, Dustbin};
@@ -69,11 +69,11 @@ impl Shelf {
 
     /// Empties a database at once. No other thread is in the tenant, or the shelf is off.
     pub(crate) fn flush(&self, db: Db) -> bool {
-        let mut all = Vec::with_capacity(SHARDS);
         let shards = Vec::from_iter(self.shards.iter().map(|shard| shard.lock()));
         let had_any = self.db_size(db).keys > 0;
         self.sizes.clear(db);
-        all.extend(shards.into_iter().map(|mut slots| std::mem::take(&mut slots[db.index()])));
+        let all =
+            Vec::from_iter(shards.into_iter().map(|mut it| std::mem::take(&mut it[db.index()])));
         let bytes = all.iter().map(Slots::bytes).sum();
         if bytes > 0 {
             self.index_bytes.fetch_sub(bytes, Relaxed);

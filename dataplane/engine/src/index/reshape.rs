@@ -131,7 +131,7 @@ impl Index {
             if sides.is_upper(at) == Some(true)
                 && let Some(slot) = cell.freeze()
             {
-                sibling.bucket(at / SLOTS).0[at % SLOTS].set(slot);
+                sibling.cell(at).set(slot);
             }
         }
         latch.span = lower;

@@ -82,10 +82,9 @@ impl Index {
             slots_left = slots_left.checked_sub(table.slots())?;
             // An odd stride visits every slot, and favours none for lying behind a gap.
             let (start, stride) = (random as usize, (random >> 16) as usize | 1);
-            let slots = (0..table.slots()).map(|step| {
-                let at = start.wrapping_add(step.wrapping_mul(stride));
-                table.bucket(at / super::buckets::SLOTS).0[at % super::buckets::SLOTS].get()
-            });
+            let slot_at =
+                |step: usize| table.cell(start.wrapping_add(step.wrapping_mul(stride))).get();
+            let slots = (0..table.slots()).map(slot_at);
             for slot in slots.filter(|slot| !slot.is_empty()) {
                 refusals_left = refusals_left.checked_sub(1)?;
                 if let Some(taken) = take(slot) {

@@ -5,7 +5,7 @@ use std::ptr::NonNull;
 use libmimalloc_sys::{mi_collect, mi_free, mi_good_size, mi_malloc, mi_malloc_aligned};
 
 /// What an allocation of `size` bytes really takes.
-pub fn real_size(size: usize) -> u64 {
+pub(crate) fn real_size(size: usize) -> u64 {
     // SAFETY: this only computes.
     unsafe { mi_good_size(size) as u64 }
 }

@@ -1,5 +1,6 @@
 //! Decides what is evicted. A policy ranks units and knows nothing of where they lie, so the same
-//! one serves segments and single items. A new one needs a file here and a line in [`new_order`].
+//! one serves segments and single items. A new one needs a file here, a line in [`new_order`],
+//! and its name and backends in `config.rs`.
 
 mod climb;
 mod cte;

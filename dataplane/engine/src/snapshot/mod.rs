@@ -31,7 +31,7 @@ pub use record::{Element, Kind};
 pub use save::{SaveOptions, save};
 
 /// The most threads that one save or load uses. Each takes up to 2 MiB.
-pub const MAX_THREADS: usize = 8;
+const MAX_THREADS: usize = 8;
 
 /// Why a snapshot was not saved, or not loaded to its end.
 #[derive(Debug, thiserror::Error)]

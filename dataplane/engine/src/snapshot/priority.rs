@@ -4,10 +4,13 @@
 /// latch or a pin would wait too long for the CPU.
 const NICENESS: libc::c_int = 10;
 
-/// Lowers the priority of the calling thread, and of those that it starts, for good.
+/// Lowers the priority of the calling thread, and of those that it starts, for good. Only on Linux:
+/// elsewhere that would lower the whole process.
 pub fn lower_priority() {
-    // SAFETY: it takes and gives plain numbers. On Linux it acts on the calling thread alone.
-    unsafe { libc::nice(NICENESS) };
+    if cfg!(target_os = "linux") {
+        // SAFETY: it takes and gives plain numbers.
+        unsafe { libc::nice(NICENESS) };
+    }
     #[cfg(target_os = "linux")]
     lengthen_slice();
 }
@@ -22,7 +25,7 @@ fn lengthen_slice() {
         size: size_of::<libc::sched_attr>() as u32,
         sched_policy: libc::SCHED_OTHER as u32,
         sched_flags: 0,
-        // SAFETY: as above; it adds nothing, and gives the niceness.
+        // SAFETY: it takes and gives plain numbers. It adds nothing, and gives the niceness.
         sched_nice: unsafe { libc::nice(0) },
         sched_priority: 0,
         sched_runtime: NANOS,

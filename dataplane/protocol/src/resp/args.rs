@@ -1,6 +1,6 @@
 //! Where the arguments of parsed commands lie, and a view of them.
 
-use std::{fmt, ops::Index};
+use std::fmt;
 
 /// What an [`ArgTable`] keeps of each kind of entry when cleared, so that one huge command does
 /// not hold memory for ever.
@@ -147,8 +147,6 @@ impl<'a> Args<'a> {
         self.spans.get(index).map(|span| span.of(self.bytes))
     }
 
-    /// Like indexing, but the result outlives this view.
-    ///
     /// # Panics
     /// If there is no such argument: check the command's arity first.
     #[inline]
@@ -179,15 +177,6 @@ impl<'a> Args<'a> {
     pub fn iter(&self) -> impl ExactSizeIterator<Item = &'a [u8]> + Clone + use<'a> {
         let bytes = self.bytes;
         self.spans.iter().map(move |span| span.of(bytes))
-    }
-}
-
-impl Index<usize> for Args<'_> {
-    type Output = [u8];
-
-    #[inline]
-    fn index(&self, index: usize) -> &[u8] {
-        self.at(index)
     }
 }
 

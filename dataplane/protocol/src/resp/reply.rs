@@ -41,11 +41,6 @@ impl<'a> Reply<'a> {
         self.version
     }
 
-    /// Changes the version of the replies that follow.
-    pub fn set_version(&mut self, version: Version) {
-        self.version = version;
-    }
-
     /// The buffer itself: for the body behind a [`Reply::bulk_header`], or to take a reply back.
     #[inline]
     pub fn buffer(&mut self) -> &mut Vec<u8> {

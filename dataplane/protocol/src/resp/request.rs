@@ -33,7 +33,7 @@ pub enum Parsed {
 /// let (mut parser, mut table) = (Parser::default(), ArgTable::default());
 /// let input = b"*2\r\n$3\r\nGET\r\n$1\r\nk\r\n";
 /// let Ok(Parsed::Command(command)) = parser.parse(input, &limits, &mut table) else { panic!() };
-/// assert_eq!(&table.args(&command, input)[1], b"k");
+/// assert_eq!(table.args(&command, input).at(1), b"k");
 /// assert_eq!(command.wire_len(), input.len());
 /// ```
 #[derive(Clone, Copy, Debug, Default)]

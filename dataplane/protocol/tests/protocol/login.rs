@@ -48,8 +48,11 @@ fn errors_are_in_redis_words() {
         ),
     ] {
         with_args(line, |args| {
-            let error =
-                if &args[0] == b"AUTH" { parse_auth(args).err() } else { parse_hello(args).err() };
+            let error = if args.at(0) == b"AUTH" {
+                parse_auth(args).err()
+            } else {
+                parse_hello(args).err()
+            };
             assert_eq!(error.unwrap().to_string(), text);
         });
     }

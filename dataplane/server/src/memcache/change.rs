@@ -1,63 +1,10 @@
-//! Deleting and counting, and the steps that all changes share.
+//! The steps that all changes of an item share.
 
 use larder_engine::internal::{Entry, Key, Meta, Need, Value};
-use larder_protocol::memcache::{Answer, Direction, Expiry, Fault, Item, Request, parse_counter};
+use larder_protocol::memcache::{Expiry, Item, Request};
 
 use super::stamp::Stamp;
-use super::{Outcome, Use, answer, note_use};
 use crate::job::{Halt, Job};
-
-pub fn delete(job: &mut Job, request: &Request, key: &Key) -> Outcome {
-    while let Some(entry) = job.cache.peek(key) {
-        if has_changed(request, entry) {
-            return answer(job, request, Answer::Changed);
-        }
-        let done = if request.invalidate && entry.string_len().is_some() {
-            let cas = Stamp { stale: true, ..Stamp::fresh(job.tenant) }.word();
-            amend(job, key, entry, Meta { cas, ..touched(job, request, entry.meta()) })?
-        } else {
-            job.cache.remove_if(key, entry)
-        };
-        if done {
-            return answer(job, request, Answer::Done(0));
-        }
-    }
-    answer(job, request, Answer::Missing)
-}
-
-pub fn count(job: &mut Job, request: &Request, key: &Key, direction: Direction) -> Outcome {
-    loop {
-        let found = job.cache.touch(key);
-        let (number, meta) = match found {
-            Some(entry) if has_changed(request, entry) && entry.bytes() != Some(b"") => {
-                return answer(job, request, Answer::Changed);
-            }
-            Some(entry) => {
-                let Some(old) = entry.bytes().and_then(parse_counter) else {
-                    return answer(job, request, Answer::Fault(Fault::NotANumber));
-                };
-                let number = match direction {
-                    Direction::Up => old.wrapping_add(request.delta),
-                    Direction::Down => old.saturating_sub(request.delta),
-                };
-                (number, touched(job, request, entry.meta()))
-            }
-            None if request.vivify.is_some() => {
-                let expires = new_expiry(job, request.expiry.or(request.vivify));
-                (request.initial, Meta { expires, ..Meta::default() })
-            }
-            None => return answer(job, request, Answer::Missing),
-        };
-        let mut digits = itoa::Buffer::new();
-        let text = digits.format(number).as_bytes();
-        let meta = Meta { cas: new_cas(job, request), ..meta };
-        if swap(job, key, found, Value::Bytes(text), meta)? {
-            note_use(job, key, Use::Store);
-            let item = Item { is_new: found.is_none(), ..describe(job, text.len(), meta) };
-            return answer(job, request, Answer::Counted(number, item));
-        }
-    }
-}
 
 /// Whether the request names a CAS value, and the item does not have it.
 pub fn has_changed(request: &Request, entry: Entry) -> bool {
@@ -77,7 +24,8 @@ pub fn new_expiry(job: &Job, expiry: Option<Expiry>) -> Option<u64> {
     expiry.and_then(|expiry| expiry.deadline(now)).or_else(|| job.tenant.default_expiry(now))
 }
 
-fn touched(job: &Job, request: &Request, meta: Meta) -> Meta {
+/// With the request's expiry time, if it has one.
+pub fn touched(job: &Job, request: &Request, meta: Meta) -> Meta {
     let expires = request.expiry.map_or(meta.expires, |expiry| expiry.deadline(job.cache.now()));
     Meta { expires, ..meta }
 }

@@ -1,10 +1,13 @@
 //! Serves memcached's protocols.
 //!
-//! The [`MemcacheSession`] parses a [`batch`] of requests ahead. Each goes to [`read`], [`store`] or
-//! [`change`], whatever its dialect. One that is suspended starts again, with what it has staged.
+//! The [`MemcacheSession`] parses a [`batch`] of requests ahead. Each goes to [`read`], [`store`],
+//! [`delete`] or [`count`], whatever its dialect. One that is suspended starts again, with what it
+//! has staged.
 
 mod batch;
 mod change;
+mod count;
+mod delete;
 mod login;
 mod read;
 mod recency;

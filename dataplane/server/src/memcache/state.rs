@@ -5,7 +5,7 @@ use larder_protocol::memcache::{Answer, Fault, MAX_KEY_LEN, Op, Request};
 
 use super::login::{Login, Standing};
 use super::store::{self, Staged};
-use super::{Outcome, answer, change, need_of, read, stats};
+use super::{Outcome, answer, count, delete, need_of, read, stats};
 use crate::job::{Halt, Job};
 use crate::session::Stop;
 
@@ -136,8 +136,8 @@ impl State {
         match request.op {
             Op::Get | Op::Touch | Op::Inspect => read::get(job, request, key),
             Op::Store(mode) => store::store(job, request, key, mode, &mut self.staged, buffer),
-            Op::Delete => change::delete(job, request, key),
-            Op::Count(direction) => change::count(job, request, key, direction),
+            Op::Delete => delete::delete(job, request, key),
+            Op::Count(direction) => count::count(job, request, key, direction),
             Op::Flush => self.flush(job, request),
             Op::Stats => stats::report(job, request),
             Op::Refuse(fault) => {

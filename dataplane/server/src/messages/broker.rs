@@ -7,21 +7,13 @@ use std::sync::atomic::AtomicUsize;
 
 use larder_engine::internal::Value;
 use larder_link::ids::ConnectionId;
-use larder_protocol::glob::{self, Match};
 use parking_lot::{Mutex, RwLock};
 
+use super::fanout::Fanout;
 use super::{Delivery, Kind, MAX_SUBSCRIBED, Message, Name, Subscriber};
-use crate::budget::{Budget, Work};
 
 /// About what one subscription takes beside its name.
 const SUBSCRIPTION: usize = 320;
-
-/// The subscribers that one step of a [`Fanout`] reaches, and about what each costs.
-const PAGE: usize = 32;
-const OFFER: Work = 500;
-
-/// The work of one step of matching a pattern.
-const MATCH_STEP: usize = 16 << 10;
 
 /// The subscriptions and messages that one sweep frees.
 const SWEEP: usize = 512;
@@ -61,14 +53,7 @@ impl Broker {
     }
 
     pub fn begin(&self, channel: &[u8], payload: Value<'_>) -> Fanout {
-        Fanout {
-            message: Arc::new(Message::new(channel, payload, Arc::clone(&self.undelivered))),
-            topic: Some((Kind::Channel, channel.into())),
-            pattern: None,
-            matching: None,
-            after: None,
-            reached: 0,
-        }
+        Fanout::new(Message::new(channel, payload, Arc::clone(&self.undelivered)))
     }
 
     /// Frees a little of what closed connections have left.
@@ -87,6 +72,26 @@ impl Broker {
             }
         }
         self.departed.lock().push(departed);
+    }
+
+    /// Up to `count` of those who listen to `name`, by their ids.
+    pub(super) fn listeners(
+        &self,
+        kind: Kind,
+        name: &[u8],
+        after: Option<ConnectionId>,
+        count: usize,
+    ) -> Vec<Arc<Subscriber>> {
+        let (topics, start) = (self.topics.read(), after.map_or(Unbounded, Excluded));
+        let listeners = topics.by_kind[kind as usize].get(name).into_iter();
+        let rest = listeners.flat_map(|listeners| listeners.range((start, Unbounded)));
+        rest.take(count).map(|(_, subscriber)| Arc::clone(subscriber)).collect()
+    }
+
+    pub(super) fn next_pattern(&self, after: Option<&[u8]>) -> Option<Name> {
+        let (topics, start) = (self.topics.read(), after.map_or(Unbounded, Excluded));
+        let mut later = topics.by_kind[Kind::Pattern as usize].range::<[u8], _>((start, Unbounded));
+        later.next().map(|(name, _)| Arc::clone(name))
     }
 
     /// Gives the name as it is shared, unless there is no room.
@@ -122,65 +127,5 @@ impl Broker {
     pub(super) fn retire(&self, departed: Departed) {
         self.departed.lock().push(departed);
         self.sweep();
-    }
-}
-
-/// A message's way to the listeners of its channel, and then to those of each pattern that matches.
-pub struct Fanout {
-    message: Arc<Message>,
-    /// Whose listeners are being served, and the last of them so far.
-    topic: Option<(Kind, Name)>,
-    after: Option<ConnectionId>,
-    /// The last pattern that was tried.
-    pattern: Option<Name>,
-    /// How far that has come, while it is undecided.
-    matching: Option<Match>,
-    pub reached: u64,
-}
-
-impl Fanout {
-    /// Takes one short step. False once there is none left.
-    pub fn advance(&mut self, broker: &Broker, max_backlog: usize, budget: &mut Budget) -> bool {
-        let Some((kind, name)) = &self.topic else {
-            return self.try_next_pattern(broker, budget);
-        };
-        let page: Vec<_> = {
-            let topics = broker.topics.read();
-            let start = self.after.map_or(Unbounded, Excluded);
-            let listeners = topics.by_kind[*kind as usize].get(name).into_iter();
-            let rest = listeners.flat_map(|listeners| listeners.range((start, Unbounded)));
-            rest.take(PAGE).map(|(_, subscriber)| Arc::clone(subscriber)).collect()
-        };
-        for subscriber in &page {
-            self.reached += u64::from(subscriber.offer(*kind, name, &self.message, max_backlog));
-            budget.charge(OFFER);
-        }
-        self.after = page.get(PAGE - 1).map(|last| last.client.id);
-        if self.after.is_none() {
-            self.topic = None;
-        }
-        true
-    }
-
-    fn try_next_pattern(&mut self, broker: &Broker, budget: &mut Budget) -> bool {
-        if self.matching.is_none() {
-            let start = self.pattern.as_deref().map_or(Unbounded, Excluded);
-            self.pattern = (broker.topics.read().by_kind[Kind::Pattern as usize])
-                .range::<[u8], _>((start, Unbounded))
-                .next()
-                .map(|(name, _)| Arc::clone(name));
-        }
-        let (Some(pattern), channel) = (&self.pattern, &self.message.channel) else {
-            return false;
-        };
-        budget.charge_keys(1);
-        budget.charge(glob::worst_case_steps(pattern.len(), channel.len()).min(MATCH_STEP) as Work);
-        let mut progress = self.matching.take().unwrap_or_default();
-        match progress.advance(pattern, channel, MATCH_STEP) {
-            Some(true) => self.topic = Some((Kind::Pattern, Arc::clone(pattern))),
-            Some(false) => {}
-            None => self.matching = Some(progress),
-        }
-        true
     }
 }

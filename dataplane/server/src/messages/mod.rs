@@ -5,6 +5,7 @@
 //! client reads. No publisher waits for a reader: one that falls too far behind is closed.
 
 mod broker;
+mod fanout;
 mod message;
 mod subscriber;
 

@@ -1,6 +1,6 @@
 //! Counting and deleting several keys in one instant.
 
-use larder_engine::internal::{Access, Entry, Key};
+use larder_engine::internal::{Access, Entry, Key, MAX_READ_AT_ONCE};
 
 use crate::resp::call::COPY_STEP;
 use crate::resp::table::{Family, Group, Keys, Spec};
@@ -26,9 +26,6 @@ pub const FAMILY: Family = Family {
             .doc("key [key ...]", "Marks keys as used, and gives how many exist."),
     ],
 };
-
-/// The most keys that are read in one step.
-const MAX_AT_ONCE: usize = 128;
 
 fn del(call: &mut Call) -> Outcome {
     count(call, |cache, key| cache.remove(key).is_some())
@@ -73,7 +70,7 @@ fn count(call: &mut Call, test: Test) -> Outcome {
 /// or were not of one instant: what `visit` made is then to be thrown away.
 pub fn read_at_once(call: &mut Call, mut visit: impl FnMut(&mut Call, Option<Entry<'_>>)) -> bool {
     let (cache, db, names) = (call.cache, call.state.db, call.args.skip(1));
-    if names.len() > MAX_AT_ONCE || names.iter().map(<[u8]>::len).sum::<usize>() > COPY_STEP {
+    if names.len() > MAX_READ_AT_ONCE || names.iter().map(<[u8]>::len).sum::<usize>() > COPY_STEP {
         return false;
     }
     call.budget.charge_keys(names.len());

@@ -45,10 +45,8 @@ fn usage(call: &mut Call) -> Outcome {
 pub fn size(entry: Entry<'_>) -> u64 {
     let key_len = entry.key().len();
     match entry.value() {
-        Value::Bytes(bytes) => item_size(key_len, bytes.len()),
-        Value::Blob(blob) => item_size(key_len, blob.len()),
-        Value::Far(far) => item_size(key_len, far.len()),
         Value::Object(object) => item_size(key_len, size_of_val(object)) + object.charged(),
+        string => item_size(key_len, string.len().unwrap_or(0)),
     }
 }
 

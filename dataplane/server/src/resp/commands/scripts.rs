@@ -1,6 +1,5 @@
 //! Lua scripts. A read-only token may run one: what it may do is decided for each of its commands.
 
-use larder_link::state::Scope;
 use larder_script::{Digest, Keep};
 
 use super::help::help;
@@ -69,8 +68,7 @@ fn evalsha(call: &mut Call, read_only: bool) -> Outcome {
 fn load(call: &mut Call) -> Outcome {
     with_script(call, 2, |call, script| {
         // A reader cannot push out the scripts that writers rely on.
-        let is_reader = call.caller.grant.scope == Scope::ReadOnly;
-        let keep = if is_reader { Keep::Loosely } else { Keep::Firmly };
+        let keep = if call.caller.is_read_only() { Keep::Loosely } else { Keep::Firmly };
         if !call.caller.tenant.scripts.cache.insert(script, keep) {
             return Err(Error::Invalid("the tenant's cache of scripts has no room for it").into());
         }

@@ -4,7 +4,6 @@ use std::fmt::Display;
 use std::mem;
 
 use larder_engine::internal::Db;
-use larder_link::state::Scope;
 use larder_protocol::resp::{Args, Reply};
 use larder_script::Exchange;
 
@@ -68,7 +67,7 @@ impl Relay {
         let Some(spec) = table::resolve(args).or_else(|| table::find(args.at(0))) else {
             return refuse(exchange, "ERR Invalid command passed to redis.acl_check_cmd()");
         };
-        let allowed = spec.is_harmless() || call.caller.grant.scope != Scope::ReadOnly;
+        let allowed = spec.is_harmless() || !call.caller.is_read_only();
         exchange.reply.clear();
         Reply::new(&mut exchange.reply, exchange.version).bool(allowed);
         Ok(())

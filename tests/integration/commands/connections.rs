@@ -13,10 +13,14 @@ fn a_pause_holds_its_tenants_writes_in_every_protocol_and_no_other_tenants() {
     let mut stranger = larder.login(&larder.tenant("other"));
     let mut memcache = Wire::tls(&larder, larder.memcache_address());
     memcache.check(login_line(&token), "STORED");
-    let mut browser = Browser::new(&larder, &token);
+    let [mut browser, mut loader] = [(); 2].map(|()| Browser::new(&larder, &token));
+    admin.pipeline([&["SET", "f", "1"][..], &["SAVE", "TO", "f"], &["DEL", "f"]]);
     queued.pipeline([&["MULTI"][..], &["SET", "e", "1"]]);
 
     assert_eq!(say(&mut admin, "CLIENT PAUSE 600000 WRITE"), Reply::ok());
+    assert_eq!(loader.call("POST", "/@save?name=empty", "").status, 204);
+    let head = loader.head("POST", "/@load?name=f", "");
+    loader.wire.send(head);
     assert_eq!(browser.call("GET", "/d", "").status, 404);
     memcache.check("get c\r\n", "END");
     memcache.send("set c 0 0 1\r\n1\r\n");
@@ -38,7 +42,8 @@ fn a_pause_holds_its_tenants_writes_in_every_protocol_and_no_other_tenants() {
     assert_eq!(queued.receive(), Reply::Array(vec![Reply::ok()]));
     assert_eq!(memcache.line(), "STORED");
     assert!(browser.read("POST").status < 300);
-    assert_eq!(say(&mut admin, "DBSIZE"), Reply::Integer(5));
+    assert_eq!(loader.read("POST").status, 204);
+    assert_eq!(say(&mut admin, "DBSIZE"), Reply::Integer(6));
 }
 
 #[test]

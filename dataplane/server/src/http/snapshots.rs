@@ -13,6 +13,9 @@ use crate::tenant::Blame;
 impl Request {
     /// Starts the job, and writes the response once that has ended. It is called again until then.
     pub fn answer_after_job(&mut self, verb: Verb, turn: &mut Turn) -> Result<(), Stop> {
+        if self.job.is_none() && turn.tenant.pause.holds(matches!(verb, Verb::Load)) {
+            return Err(Stop::Paused);
+        }
         let name = self.routed.snapshot.name.as_deref().map(Name::from_bytes).transpose();
         let outcome = match name {
             Ok(name) => match self.job(verb, name, turn) {

@@ -3,9 +3,11 @@
 local pack, unpack_field, gmatch = string.pack, string.unpack, string.gmatch
 
 local SIZES = { b = 1, h = 2, i = 4, l = 8, t = 8, f = 4, d = 8, x = 1, c = 1, s = 0 }
+-- The widest integer that `string.pack` knows.
+local MAX_INTEGER_SIZE = 16
 
-local function malformed(letter)
-	error("bad argument #1 to a function of 'struct' (invalid format option '" .. letter .. "')")
+local function malformed(option)
+	error("bad argument #1 to a function of 'struct' (invalid format option '" .. option .. "')")
 end
 
 -- Gives a function that takes the offset so far, and describes the next field: its letter, its
@@ -19,12 +21,17 @@ local function fields(format)
 				order = letter
 			elseif letter == "!" then
 				alignment = count or 8
+				if math.frexp(alignment) ~= 0.5 then
+					error("alignment " .. digits .. " is not a power of 2")
+				end
 			else
 				local kind = string.lower(letter)
 				if not string.find("bBhHiIlLTfdxcs", letter, 1, true) then
 					malformed(letter)
 				elseif count and kind ~= "i" and kind ~= "c" then
 					malformed(string.sub(digits, 1, 1))
+				elseif count and kind == "i" and count > MAX_INTEGER_SIZE then
+					error("integral size " .. digits .. " is larger than limit of " .. MAX_INTEGER_SIZE)
 				end
 				local size = count or SIZES[kind]
 				local padding = if kind == "c" or size == 0 then 0 else -offset % math.min(size, alignment)

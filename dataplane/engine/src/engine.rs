@@ -111,12 +111,17 @@ impl Engine {
     }
 
     /// Hears how much memory the process really takes. If with a full pool that would be more than
-    /// `allowed`, borrowers are held to less, by at most half of the pool. Gives that amount.
+    /// `allowed`, borrowers are held to less, by at most half of what they may have. Gives that amount.
     pub fn observe_resident(&self, resident: u64, allowed: u64) -> u64 {
         let (core, memory) = (&self.0.core, &self.0.core.memory);
         let (limit, used) = (memory.meter.limit(), memory.meter.used());
         let beside = resident.saturating_sub(used + memory.pool.warm_bytes());
-        let overrun = (limit + beside).saturating_sub(allowed).min(limit / 2);
+        let reserved = |Tenant(tenant): &Tenant| {
+            let (guaranteed, used) = (tenant.account.guaranteed(), tenant.account.meter.used());
+            if tenant.evicts() { guaranteed.min(used) } else { guaranteed }
+        };
+        let lendable = limit.saturating_sub(core.tenants.read().iter().map(reserved).sum());
+        let overrun = (limit + beside).saturating_sub(allowed).min(lendable / 2);
         core.overrun.store(overrun, Ordering::Relaxed);
         if resident > allowed {
             while memory.pool.trim_to(0) {}

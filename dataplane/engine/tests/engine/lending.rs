@@ -113,6 +113,21 @@ fn borrowers_make_up_for_what_the_process_takes_beyond_its_allowance() {
 }
 
 #[test]
+fn borrowers_keep_half_of_what_is_not_reserved_however_much_the_process_takes() {
+    for policy in [Policy::None, Policy::Fifo] {
+        let rig = Rig::new(32 * MIB);
+        let config = TenantConfig { limit: 20 * MIB, reserved: 20 * MIB, ..Default::default() };
+        let owner = rig.engine.add_tenant(TenantConfig { policy, ..config });
+        let borrower = rig.engine.add_tenant(TenantConfig::default());
+        (0..9000).for_each(|key| rig.set(&owner, key, LEN));
+        rig.engine.observe_resident(1000 * MIB, 40 * MIB);
+        rig.engine.maintain();
+        (0..10_000).for_each(|key| rig.set(&borrower, key, LEN));
+        assert!(borrower.stats().memory_bytes > 3 * MIB, "beside the policy {policy}");
+    }
+}
+
+#[test]
 fn one_large_value_does_not_keep_an_owner_from_its_reserve() {
     for reserved in [1, 9] {
         let rig = Rig::new(32 * MIB);

@@ -15,6 +15,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 use larder_link::folder::Role;
 use larder_link::logging::Escaped;
+use nix::sys::signal::{SigSet, Signal};
 
 use crate::options::ServerOptions;
 use crate::role::RoleOptions;
@@ -87,6 +88,8 @@ enum Bench {
 }
 
 fn main() -> ExitCode {
+    // A write past the limit on a file's size then fails like one to a full disk.
+    let _ = SigSet::from(Signal::SIGXFSZ).thread_block();
     match CommandLine::parse().command {
         Command::Up(options) => supervisor::run(&options).unwrap_or_else(fail),
         Command::Tenant(command) => finish(command.run()),

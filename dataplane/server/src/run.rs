@@ -57,8 +57,7 @@ pub enum Error {
 /// Call it before the process has other threads, which would not block those signals.
 pub fn run(settings: &Settings, folder: &StateFolder) -> Result<(), Error> {
     let signals = Signal::SIGTERM | Signal::SIGINT;
-    // With SIGXFSZ blocked, a write past the limit on a file's size fails like one to a full disk.
-    (signals | Signal::SIGXFSZ).thread_block().map_err(io::Error::from)?;
+    signals.thread_block().map_err(io::Error::from)?;
     threads::abort_on_panic();
     larder_engine::internal::steady_system_heap();
 

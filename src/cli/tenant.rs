@@ -44,7 +44,7 @@ pub enum TenantAction {
         #[command(flatten)]
         options: TenantOptions,
     },
-    /// Delete a tenant, with its items and tokens
+    /// Delete a tenant, with its items, credentials and snapshots
     Delete(Destructive),
     /// Delete all of a tenant's items
     Flush(Destructive),
@@ -82,7 +82,8 @@ impl Action for TenantAction {
                 output.record(&update(api, &name, options, yes)?, FIELDS)
             }
             Self::Delete(tenant) => {
-                let route = tenant.confirmed_route(api, "the items, the tokens and the tenant")?;
+                let route = tenant
+                    .confirmed_route(api, "the items, credentials and snapshots, and the tenant")?;
                 api.send(Method::DELETE, &route, None)?;
                 output.done(format!("Deleted the tenant {}.", tenant.name))
             }

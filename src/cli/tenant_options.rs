@@ -35,17 +35,17 @@ tenant_options! {
     enabled: "true|false",
     /// The most memory it may use, such as 512MiB [default: the whole cache]
     memory_limit: "SIZE",
-    /// Memory that no other tenant can take (not enforced in this version) [default: 0]
+    /// Memory that no other tenant can take [default: 0]
     memory_reserved: "SIZE",
-    /// The most disk it may use (not enforced in this version)
+    /// The most that it may keep on the disk tier [default: no limit]
     disk_limit: "SIZE",
-    /// Its quota of operations (not enforced in this version)
+    /// Its rate of operations, over all its connections [default: no limit]
     ops_per_second: "N",
-    /// Its quota of traffic (not enforced in this version)
+    /// Its rate of requests and replies together, such as 100MB [default: no limit]
     bytes_per_second: "SIZE",
-    /// What happens past a quota (not enforced in this version) [default: delay]
+    /// What happens to requests beyond a rate [default: delay]
     over_rate: "delay|reject",
-    /// The most open connections (not enforced in this version)
+    /// The most open connections [default: no limit]
     max_connections: "N",
     /// Its share of a busy server, against other tenants' weights [default: 1]
     weight: "N",

@@ -13,7 +13,7 @@ use larder_link::folder::StateFolder;
 use larder_link::logging::Escaped;
 use nix::unistd::User;
 use ureq::Agent;
-use ureq::tls::{Certificate, RootCerts, TlsConfig};
+use ureq::tls::Certificate;
 
 use crate::error::{Doing, Result};
 use crate::paths;
@@ -110,10 +110,7 @@ pub fn wait_until_ready(patience: Duration) -> Result<()> {
 fn ask_if_ready() -> Result<()> {
     let authority = read(StateFolder::at(paths::STATE).ca_certificate())?;
     let authority = Certificate::from_pem(authority.as_bytes()).doing("read the CA")?;
-    let tls = TlsConfig::builder()
-        .unversioned_rustls_crypto_provider(rustls::crypto::aws_lc_rs::default_provider().into())
-        .root_certs(RootCerts::new_with_certs(&[authority]));
-    let config = Agent::config_builder().tls_config(tls.build()).proxy(None);
+    let config = larder_console::client_config(&[authority]);
     let agent = Agent::from(config.timeout_global(Some(ANSWER_TIME)).build());
     let answer = agent.get(format!("https://127.0.0.1:{CONSOLE_PORT}/ready")).call();
     answer.map(drop).doing("find Larder ready")

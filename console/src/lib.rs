@@ -11,6 +11,7 @@ mod address;
 mod api;
 pub mod appliance;
 mod audit;
+mod client;
 mod configuration;
 mod console;
 mod https;
@@ -36,12 +37,13 @@ use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
 
 pub use address::Address;
+pub use client::client_config;
 use console::Console;
 use metrics::History;
 pub use people::passwords::generate as generate_password;
 pub use people::reset::{ResetError, reset_password};
-pub use setup::check_certificate;
 use setup::{Keeper, Welcome, certificates, credentials};
+pub use setup::{check_certificate, interface_addresses};
 use store::Store;
 pub use tenant::{BadTenantName, TenantName};
 

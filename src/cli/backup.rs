@@ -70,8 +70,7 @@ fn summary(answer: &Value) -> String {
         false => ("Would restore", "These would lose"),
     };
     let mut text = format!("{restored} {tenants}, {logins} and {tokens}.\n");
-    let emptied = answer["emptied"].as_array().into_iter().flatten();
-    let emptied = Vec::from_iter(emptied.filter_map(Value::as_str));
+    let emptied = Vec::from_iter(each(&answer["emptied"]).map(figures::text));
     if !emptied.is_empty() {
         text += &format!("{lost} their items: {}.\n", emptied.join(", "));
     }

@@ -4,11 +4,9 @@ use std::io::{ErrorKind, Read};
 use std::time::Duration;
 
 use rustls::CertificateError;
-use rustls::crypto::aws_lc_rs::default_provider;
 use serde_json::Value;
 use ureq::http::request::Builder;
 use ureq::http::{Method, Request, Response, StatusCode, header};
-use ureq::tls::{RootCerts, TlsConfig};
 use ureq::{Agent, AsSendBody, Body, SendBody};
 
 use super::output;
@@ -39,14 +37,7 @@ pub enum Error {
 
 impl Client {
     pub fn new(target: Target) -> Self {
-        let tls = TlsConfig::builder()
-            .unversioned_rustls_crypto_provider(default_provider().into())
-            .root_certs(RootCerts::new_with_certs(&target.roots));
-        let config = Agent::config_builder()
-            .tls_config(tls.build())
-            // A proxy that is set for the Internet's sake cannot reach a console.
-            .proxy(None)
-            .max_redirects(0)
+        let config = larder_console::client_config(&target.roots)
             .http_status_as_error(false)
             .timeout_connect(Some(CONNECT_TIME));
         Self { agent: config.build().into(), target }

@@ -1,7 +1,7 @@
 //! What each boot does once Larder is ready: the user data's tenants, and the serial console.
 
 use std::fs;
-use std::net::{IpAddr, SocketAddr};
+use std::net::SocketAddr;
 use std::path::Path;
 use std::time::Duration;
 
@@ -21,7 +21,7 @@ pub fn announce(patience: Duration) -> Result<()> {
 
     let folder = StateFolder::at(paths::STATE);
     let mut text = format!("\nLarder {} is ready.\n\n", host::version()?);
-    for ip in addresses() {
+    for ip in larder_console::interface_addresses().filter(|ip| !ip.is_loopback()) {
         text += &format!("Console    https://{}\n", SocketAddr::new(ip, CONSOLE_PORT));
         text += &format!("Cache      {} (TLS)\n", SocketAddr::new(ip, RESP_PORT));
     }
@@ -62,16 +62,6 @@ fn apply_tenants(data: &UserData) -> Result<()> {
         detail.map_or(error, |(_, detail)| Error::unfit(detail))
     })?;
     fs::rename(draft, paths::APPLIED_TENANTS).doing("note that they are applied")
-}
-
-fn addresses() -> impl Iterator<Item = IpAddr> {
-    let interfaces = nix::ifaddrs::getifaddrs().into_iter().flatten();
-    let addresses = interfaces.filter_map(|interface| interface.address);
-    let ips = addresses.filter_map(|address| match address.as_sockaddr_in6() {
-        Some(v6) => (!v6.ip().is_unicast_link_local()).then(|| IpAddr::from(v6.ip())),
-        None => address.as_sockaddr_in().map(|v4| v4.ip().into()),
-    });
-    ips.filter(|ip| !ip.is_loopback())
 }
 
 /// Of the first certificate, as browsers and OpenSSL show it.

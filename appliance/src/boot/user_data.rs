@@ -17,15 +17,10 @@ pub struct UserData(Table);
 impl UserData {
     pub fn parse(text: &str) -> Result<Self> {
         let is_for_cloud_init = text.starts_with("#cloud-config") || text.starts_with("#!");
-        let table: Table = text.parse().map_err(|error: toml::de::Error| {
-            let before = text.bytes().take(error.span().map_or(0, |span| span.start));
-            let index = before.filter(|byte| *byte == b'\n').count();
-            let hint = match is_for_cloud_init {
-                true => Some("this image has no cloud-init".into()),
-                false => text.lines().nth(index).and_then(text::look_alike),
-            };
-            let hint = hint.map(|hint| format!("; {hint}")).unwrap_or_default();
-            Error::Unfit(format!("line {}: not valid TOML ({}){hint}", index + 1, error.message()))
+        let table: Table = text.parse().map_err(|error| {
+            let hint = is_for_cloud_init.then_some("this image has no cloud-init");
+            let (line, reason) = text::toml_mistake(text, &error, hint);
+            Error::Unfit(format!("line {line}: {reason}"))
         })?;
         let table = lowercase(table);
         if let Some(name) = table.keys().find(|name| !PARTS.contains(&name.as_str())) {

@@ -12,9 +12,6 @@ use super::{Access, Problem, Routes, State};
 use crate::audit::Entry;
 use crate::store::{AuditFilter, Recorded};
 
-const USUAL_PAGE: u32 = 100;
-const LARGEST_PAGE: u32 = 1000;
-
 pub fn routes(routes: Routes) -> Routes {
     routes.add(Access::ReadAll, utoipa_axum::routes!(list))
 }
@@ -39,7 +36,7 @@ struct AuditEntry {
     responses((status = 200, body = Vec<AuditEntry>)))]
 async fn list(console: State, query: Query) -> Result<Response, Problem> {
     let page = Page::read_with(&query, &["actor", "action", "tenant"])?;
-    let page = page.bounded(USUAL_PAGE, LARGEST_PAGE);
+    let page = page.bounded();
     // A form sends its empty fields too.
     let wanted = |name| query.0.get(name, text).map(|text| text.filter(|text| !text.is_empty()));
     let only = AuditFilter {

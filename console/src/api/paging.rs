@@ -14,6 +14,9 @@ use super::query::Query;
 use super::{PREFIX, Problem, fields};
 
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.');
+/// The items on a page of a [bounded](Page::bounded) list.
+const USUAL_PAGE: u32 = 100;
+const LARGEST_PAGE: u32 = 1000;
 
 pub struct Page {
     /// The key after which the page starts. Keys sort as text, unless the route says otherwise.
@@ -62,8 +65,9 @@ impl Page {
     }
 
     /// For a list that is too long to give whole.
-    pub fn bounded(self, usual: u32, most: u32) -> Self {
-        Self { limit: if self.limit == u32::MAX { usual } else { self.limit.min(most) }, ..self }
+    pub fn bounded(self) -> Self {
+        let limit = if self.limit == u32::MAX { USUAL_PAGE } else { self.limit.min(LARGEST_PAGE) };
+        Self { limit, ..self }
     }
 
     /// `after`, in a list whose keys are numbers.

@@ -38,7 +38,7 @@ pub async fn list(console: State, caller: Caller, query: Query) -> Result<Respon
     let (index, reversed) = query.0.get("sort", sort)?.unwrap_or((0, false));
     let turned = |ordering: Ordering| if reversed { ordering.reverse() } else { ordering };
 
-    let all = console.store.begin().await?.tenants("", u32::MAX).await?.into_iter();
+    let all = console.store.begin().await?.tenants().await?.into_iter();
     let mut views: Vec<_> = all
         .filter(|tenant| caller.may_see(&tenant.name))
         .filter(|tenant| tenant.name.to_ascii_lowercase().contains(&search))

@@ -5,6 +5,7 @@ use axum::http::StatusCode;
 use axum::http::header::LOCATION;
 use axum::response::{IntoResponse, Response};
 use larder_link::control::{Curve, TenantStats};
+use larder_link::ids::TenantId;
 use serde_json::Value;
 use utoipa_axum::routes;
 
@@ -138,16 +139,14 @@ async fn delete(
 #[utoipa::path(get, path = "/tenants/{name}/stats", operation_id = "tenant.stats",
     responses((status = 200, body = shapes::Stats)))]
 async fn stats(console: State, Path(name): Path<String>) -> Result<Json<TenantStats>, Problem> {
-    let tenant = find(&mut console.store.begin().await?, &name).await?;
-    Ok(Json(console.peers.stats(tenant.id).await?))
+    Ok(Json(console.peers.stats(tenant_id(&console, &name).await?).await?))
 }
 
 /// Gives a tenant's estimated miss-ratio curve.
 #[utoipa::path(get, path = "/tenants/{name}/curve", operation_id = "tenant.curve",
     responses((status = 200, body = shapes::Curve)))]
 async fn curve(console: State, Path(name): Path<String>) -> Result<Json<Curve>, Problem> {
-    let tenant = find(&mut console.store.begin().await?, &name).await?;
-    Ok(Json(console.peers.curve(tenant.id).await?))
+    Ok(Json(console.peers.curve(tenant_id(&console, &name).await?).await?))
 }
 
 /// Empties all of a tenant's databases.
@@ -161,8 +160,7 @@ async fn flush(
 ) -> Result<StatusCode, Problem> {
     // Someone who sends `db` or `pattern` does not mean to lose everything.
     fields.allow_only(&[])?;
-    let tenant = find(&mut console.store.begin().await?, &name).await?;
-    console.peers.flush(tenant.id).await?;
+    console.peers.flush(tenant_id(&console, &name).await?).await?;
     tracing::info!(tenant = %name, "tenant flushed");
     Ok(StatusCode::NO_CONTENT)
 }
@@ -170,6 +168,11 @@ async fn flush(
 /// The tenant that a path names.
 pub async fn find(transaction: &mut Transaction, name: &str) -> Result<Tenant, Problem> {
     transaction.tenant(name).await?.ok_or_else(|| missing(name))
+}
+
+/// As [`find`], for a route that needs nothing else from the database.
+pub async fn tenant_id(console: &State, name: &str) -> Result<TenantId, Problem> {
+    Ok(find(&mut console.store.begin().await?, name).await?.id)
 }
 
 pub fn missing(name: &str) -> Problem {

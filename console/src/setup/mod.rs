@@ -13,5 +13,6 @@ mod welcome;
 
 pub use authority::Authority;
 pub use keeper::{CertificateHealth, Keeper};
+pub use names::interface_addresses;
 pub use own_pair::check_certificate;
 pub use welcome::Welcome;

@@ -44,7 +44,8 @@ fn host_names(hostname: &str, hosts_file: &str) -> Vec<String> {
         .collect()
 }
 
-fn interface_addresses() -> impl Iterator<Item = IpAddr> {
+/// Without the link-local ones of IPv6, which mean nothing apart from their interface.
+pub fn interface_addresses() -> impl Iterator<Item = IpAddr> {
     let interfaces = nix::ifaddrs::getifaddrs().into_iter().flatten();
     interfaces.filter_map(|interface| {
         let address = interface.address?;

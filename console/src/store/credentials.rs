@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use sqlx::Row;
 use sqlx::sqlite::SqliteRow;
 
-use super::{Error, Transaction, from_word, signed, to_hash, to_word};
+use super::{Error, Transaction, from_word, signed, time_or_none, to_hash, to_word};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -160,8 +160,8 @@ fn read_details(row: SqliteRow) -> Result<(TokenId, Details), sqlx::Error> {
         label: row.try_get("label")?,
         scope: from_word(row.try_get("scope")?)?,
         created: UnixMillis(row.try_get("created_at")?),
-        expires: time(&row, "expires_at")?,
-        last_used: time(&row, "last_used_at")?,
+        expires: time_or_none(&row, "expires_at")?,
+        last_used: time_or_none(&row, "last_used_at")?,
     };
     Ok((TokenId(row.try_get("id")?), details))
 }
@@ -171,10 +171,6 @@ fn read_record<Hash>(row: &SqliteRow, hash: Hash) -> Result<Credential<Hash>, sq
         id: TokenId(row.try_get("id")?),
         hash,
         scope: from_word(row.try_get("scope")?)?,
-        expires: time(row, "expires_at")?,
+        expires: time_or_none(row, "expires_at")?,
     })
-}
-
-fn time(row: &SqliteRow, column: &str) -> Result<Option<UnixMillis>, sqlx::Error> {
-    Ok(row.try_get::<Option<u64>, _>(column)?.map(UnixMillis))
 }

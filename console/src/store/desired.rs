@@ -1,9 +1,9 @@
 //! The desired state: what the database says that the other two processes should enforce.
 
-use larder_link::settings::Saved;
 use std::collections::HashSet;
 
 use larder_link::ids::{Revision, TenantId, UnixMillis};
+use larder_link::settings::Saved;
 use larder_link::state::{DataplaneState, DataplaneTenant, GatewayState, GatewayTenant};
 
 use super::credentials::Keyring;
@@ -26,7 +26,7 @@ impl Transaction {
         let next = "UPDATE installation SET revision = revision + 1 RETURNING revision";
         let revision = Revision(sqlx::query_scalar(next).fetch_one(&mut *self.0).await?);
         let mut keyrings = self.keyrings().await?;
-        let tenants = self.tenants("", u32::MAX).await?.into_iter().map(|tenant| {
+        let tenants = self.tenants().await?.into_iter().map(|tenant| {
             let Keyring { tokens, certificates, password } =
                 keyrings.remove(&tenant.id).unwrap_or_default();
             let (id, name, enabled) = (tenant.id, tenant.name.clone(), tenant.config.enabled);

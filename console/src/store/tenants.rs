@@ -22,10 +22,9 @@ impl Transaction {
         Ok(query.try_map(read).fetch_optional(&mut *self.0).await?)
     }
 
-    /// Up to `limit` tenants whose names sort after `after`, in that order.
-    pub async fn tenants(&mut self, after: &str, limit: u32) -> Result<Vec<Tenant>, Error> {
-        let query = sqlx::query("SELECT * FROM tenants WHERE name > ? ORDER BY name LIMIT ?");
-        let query = query.bind(after).bind(limit);
+    /// All of them, in the order of their names.
+    pub async fn tenants(&mut self) -> Result<Vec<Tenant>, Error> {
+        let query = sqlx::query("SELECT * FROM tenants ORDER BY name");
         Ok(query.try_map(read).fetch_all(&mut *self.0).await?)
     }
 

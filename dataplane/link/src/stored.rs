@@ -35,7 +35,11 @@ pub fn save<T: Serialize>(path: &Path, value: &T) -> Result<(), StoredError> {
     save_with_mode(path, value, PRIVATE)
 }
 
-pub fn save_with_mode<T: Serialize>(path: &Path, value: &T, mode: u32) -> Result<(), StoredError> {
+pub(crate) fn save_with_mode<T: Serialize>(
+    path: &Path,
+    value: &T,
+    mode: u32,
+) -> Result<(), StoredError> {
     #[derive(Serialize)]
     struct Versioned<'a, T> {
         format: u32,

@@ -55,8 +55,17 @@ pub(crate) fn line_at(text: &[u8], offset: usize) -> usize {
     1 + before.filter(|byte| **byte == b'\n').count()
 }
 
+/// The line of a mistake in TOML, and what is wrong there. It quotes nothing, since the line may
+/// hold a secret. `hint` is added unless the line itself gives a better one.
+pub fn toml_mistake(text: &str, error: &toml::de::Error, hint: Option<&str>) -> (usize, String) {
+    let line = line_at(text.as_bytes(), error.span().map_or(0, |span| span.start));
+    let own = text.lines().nth(line - 1).and_then(look_alike);
+    let hint = own.as_deref().or(hint).map(|hint| format!("; {hint}")).unwrap_or_default();
+    (line, format!("not valid TOML ({}){hint}", error.message()))
+}
+
 /// Names a character that comes with text from a web page, and passes for a space or a quote.
-pub fn look_alike(line: &str) -> Option<String> {
+fn look_alike(line: &str) -> Option<String> {
     line.split('#').next()?.chars().find_map(|character| {
         let meant = match character {
             '\u{2018}'..='\u{201f}' => "quote",

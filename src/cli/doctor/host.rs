@@ -4,6 +4,7 @@ use std::fs;
 use std::path::Path;
 
 use bytesize::ByteSize;
+use larder_link::metrics::status_bytes;
 use larder_link::settings::{HugePages, Settings, memory};
 use larder_link::units::{GIB, KIB, MIB};
 use nix::sys::resource::{Resource, getrlimit};
@@ -168,9 +169,7 @@ impl Host<'_> {
     }
 
     fn available(&self) -> Option<u64> {
-        let figures = self.read("proc/meminfo")?;
-        let line = figures.lines().find_map(|line| line.strip_prefix("MemAvailable:"))?;
-        Some(line.trim_end_matches("kB").trim().parse::<u64>().ok()? * KIB)
+        status_bytes(&self.read("proc/meminfo")?, "MemAvailable:")
     }
 
     fn read(&self, path: &str) -> Option<String> {

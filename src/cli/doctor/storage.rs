@@ -62,7 +62,7 @@ pub fn tier(settings: &Settings, folder: &StateFolder) -> Finding {
     let Some(size) = settings.disk.size else {
         return Finding::ok("not used, since disk.size is off");
     };
-    let path = settings.disk.path.clone().unwrap_or_else(|| folder.root().join("disk"));
+    let path = settings.disk.path.clone().unwrap_or_else(|| folder.disk());
     let path = std::path::absolute(&path).unwrap_or(path);
     let (shown, elsewhere) = (path.display(), "set disk.path to a folder on an SSD");
     let place = match Place::of(&path) {

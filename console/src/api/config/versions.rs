@@ -19,9 +19,6 @@ use crate::api::query::Query;
 use crate::api::{Caller, Path, Problem, State, shapes};
 use crate::store::{Transaction, Version};
 
-const USUAL_PAGE: u32 = 100;
-const LARGEST_PAGE: u32 = 1000;
-
 #[derive(Serialize, ToSchema)]
 pub struct ConfigVersion {
     version: i64,
@@ -48,7 +45,7 @@ impl From<Version> for ConfigVersion {
 #[utoipa::path(get, path = "/config/versions", operation_id = "config.versions",
     params(PageParams), responses((status = 200, body = Vec<ConfigVersion>)))]
 pub async fn list(console: State, query: Query) -> Result<Response, Problem> {
-    let page = Page::read(query)?.bounded(USUAL_PAGE, LARGEST_PAGE);
+    let page = Page::read(query)?.bounded();
     let before = page.after_number()?;
     let found = console.store.begin().await?.settings_versions(before, page.fetch()).await?;
     let views = found.into_iter().map(ConfigVersion::from).collect();

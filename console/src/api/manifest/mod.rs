@@ -41,7 +41,7 @@ struct Applied {
     responses((status = 200, body = String, content_type = "application/toml")))]
 async fn export(console: State, _: NoQuery) -> Result<Response, Problem> {
     let mut reading = console.store.begin().await?;
-    let tenants = reading.tenants("", u32::MAX).await?;
+    let tenants = reading.tenants().await?;
     let text = write::file(&tenants, reading.all_credentials().await?);
     audit::note(format!("tenants: {}", tenants.len()));
     Ok((transfer::attachment("tenants.toml", "application/toml"), text).into_response())

@@ -38,11 +38,9 @@ pub struct WantedLogin {
 pub fn file(text: &str) -> Result<Vec<WantedTenant>, Problem> {
     let lines = Lines::of(text);
     let root = DeTable::parse(text).map_err(|error| {
-        let line = lines.at(error.span().map_or(0, |span| span.start));
-        let hint = text.lines().nth(line - 1).and_then(text::look_alike);
-        let usual = "a quota looks like memory_limit = \"64MiB\" under [tenants.NAME]";
-        let hint = hint.as_deref().unwrap_or(usual);
-        mistake(line, format!("not valid TOML ({}); {hint}", error.message()))
+        let hint = "a quota looks like memory_limit = \"64MiB\" under [tenants.NAME]";
+        let (line, reason) = text::toml_mistake(text, &error, Some(hint));
+        mistake(line, reason)
     })?;
     let root = Spanned::new(root.span(), DeValue::Table(root.into_inner()));
     check_version(&lines, &root)?;

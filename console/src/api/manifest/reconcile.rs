@@ -54,7 +54,7 @@ impl<'a> Reconciler<'a> {
 
     /// Sorts `wanted`, and gives their ids in that order.
     async fn tenants(&mut self, wanted: &mut [WantedTenant]) -> Result<Vec<TenantId>, Problem> {
-        let all = self.database.tenants("", u32::MAX).await?.into_iter();
+        let all = self.database.tenants().await?.into_iter();
         let mut others = BTreeMap::from_iter(all.map(|tenant| (tenant.name.clone(), tenant)));
         let mut known = HashMap::new();
         for WantedTenant { name, config, .. } in wanted.iter_mut() {

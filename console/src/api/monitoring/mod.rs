@@ -18,7 +18,8 @@ use tokio::time::{Instant, sleep};
 use utoipa_axum::routes;
 
 use super::fields::{Parsed, number};
-use super::{Access, Caller, Problem, Routes, tenants};
+use super::tenants::tenant_id;
+use super::{Access, Caller, Problem, Routes};
 use crate::console::Console;
 use crate::metrics::Sight;
 
@@ -51,10 +52,6 @@ impl Caller {
     pub fn sight(&self) -> Sight {
         if self.sees_all() { Sight::All } else { Sight::Only(self.tenants.clone()) }
     }
-}
-
-async fn tenant_id(console: &Console, name: &str) -> Result<TenantId, Problem> {
-    Ok(tenants::find(&mut console.store.begin().await?, name).await?.id)
 }
 
 /// Never gives [`Answer::Busy`].

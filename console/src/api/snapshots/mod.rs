@@ -6,7 +6,7 @@ mod jobs;
 use axum::Json;
 use axum::http::StatusCode;
 use axum::response::Response;
-use larder_link::ids::{TenantId, UnixMillis};
+use larder_link::ids::UnixMillis;
 use larder_link::snapshots::{BadName, Details, Failure, FailureKind, Name, Snapshot, Task};
 use serde::Serialize;
 use serde_json::Value;
@@ -17,6 +17,7 @@ use super::credentials::timestamp;
 use super::fields::{Fields, Parsed, boolean, text};
 use super::paging::{Page, PageParams};
 use super::query::{NoQuery, Query};
+use super::tenants::tenant_id;
 use super::{Access, Caller, Path, Problem, Routes, State, tenants};
 use crate::audit;
 use jobs::{JobView, Wait};
@@ -160,10 +161,6 @@ async fn verify(
     let snapshot = named(&console, names).await?;
     audit::skip();
     jobs::run(&console, snapshot, Task::Verify, wait).await
-}
-
-async fn tenant_id(console: &State, name: &str) -> Result<TenantId, Problem> {
-    Ok(tenants::find(&mut console.store.begin().await?, name).await?.id)
 }
 
 async fn named(console: &State, Path((tenant, name)): Names) -> Result<Snapshot, Problem> {

@@ -19,7 +19,7 @@ pub use peers::Peers;
 const VERSION: u32 = 3;
 
 /// The longest message, in bytes: room for the state of about a million tokens.
-pub const MAX_MESSAGE: usize = 64 << 20;
+const MAX_MESSAGE: usize = 64 << 20;
 
 /// A message, and the descriptor that travelled with it.
 #[derive(Debug)]

@@ -72,7 +72,7 @@ pub fn thread_cpu_micros() -> u64 {
     micros_of(ClockId::CLOCK_THREAD_CPUTIME_ID)
 }
 
-/// The size on the line of `/proc/PID/status` that starts with `label`.
+/// The size on the line of `/proc/PID/status` or `/proc/meminfo` that starts with `label`.
 pub fn status_bytes(status: &str, label: &str) -> Option<u64> {
     let line = status.lines().find_map(|line| line.strip_prefix(label))?;
     Some(line.trim().strip_suffix(" kB")?.parse::<u64>().ok()? * 1024)

@@ -12,19 +12,13 @@ impl Choices {
     pub(super) fn add_file(&mut self, path: &Path) -> Result<(), SettingsError> {
         let text = text::read(path)
             .map_err(|cause| SettingsError::Unreadable { path: path.to_owned(), cause })?;
-        let origin_at = |offset| Source::File {
-            path: path.display().to_string(),
-            line: text::line_at(text.as_bytes(), offset),
-        };
+        let origin = |line| Source::File { path: path.display().to_string(), line };
         let table = DeTable::parse(&text).map_err(|error| {
-            let offset = error.span().map_or(0, |span| span.start);
-            let line = text.lines().nth(text::line_at(text.as_bytes(), offset) - 1);
-            let hint = line
-                .and_then(text::look_alike)
-                .unwrap_or_else(|| "a setting looks like memory = \"2GiB\" under [cache]".into());
-            let reason = format!("not valid TOML ({}); {hint}", error.message());
-            SettingsError::Syntax { origin: origin_at(offset), reason }
+            let hint = "a setting looks like memory = \"2GiB\" under [cache]";
+            let (line, reason) = text::toml_mistake(&text, &error, Some(hint));
+            SettingsError::Syntax { origin: origin(line), reason }
         })?;
+        let origin_at = |offset| origin(text::line_at(text.as_bytes(), offset));
         self.add_table("", table.get_ref(), &origin_at)
     }
 

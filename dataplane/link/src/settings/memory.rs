@@ -4,6 +4,8 @@ use std::fs;
 use std::path::Path;
 use std::process::Command;
 
+use crate::metrics::status_bytes;
+
 /// The machine's memory, or the tightest cgroup limit above this process if that is less.
 pub fn total() -> Option<u64> {
     if cfg!(target_os = "macos") { total_by_sysctl() } else { total_under(Path::new("/")) }
@@ -16,12 +18,10 @@ fn total_by_sysctl() -> Option<u64> {
 
 pub(super) fn total_under(root: &Path) -> Option<u64> {
     let meminfo = fs::read_to_string(root.join("proc/meminfo")).ok()?;
-    let line = meminfo.lines().find_map(|line| line.strip_prefix("MemTotal:"))?;
-    let kibibytes: u64 = line.split_whitespace().next()?.parse().ok()?;
-
+    let machine = status_bytes(&meminfo, "MemTotal:")?;
     let groups = fs::read_to_string(root.join("proc/self/cgroup")).unwrap_or_default();
     let limits = groups.lines().filter_map(|line| cgroup_limit(root, line));
-    limits.chain([kibibytes * 1024]).min()
+    limits.chain([machine]).min()
 }
 
 /// `line` is `id:controllers:path`; cgroup v2 names no controllers.

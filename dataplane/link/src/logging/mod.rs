@@ -1,13 +1,12 @@
 //! Logs on standard error, one line an event, as text or JSON.
 
+mod limiter;
+
 use std::backtrace::{Backtrace, BacktraceStatus};
 use std::fmt::{self, Write};
 use std::mem;
-use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, PoisonError};
 
-use nix::time::ClockId;
 use tracing::level_filters::LevelFilter;
 use tracing::subscriber::Interest;
 use tracing::{Event, Level, Metadata, Subscriber};
@@ -17,6 +16,8 @@ use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields, MakeWriter}
 use tracing_subscriber::layer::{Context, Layer};
 use tracing_subscriber::prelude::*;
 use tracing_subscriber::registry::LookupSpan;
+
+pub use limiter::Limiter;
 
 use crate::folder::Role;
 use crate::settings::{LogFormat, Settings};
@@ -162,53 +163,6 @@ impl fmt::Display for Escaped<'_> {
     }
 }
 
-/// Bounds a log line that clients can trigger to ten a second.
-///
-/// ```
-/// # use larder_link::logging::Limiter;
-/// static REFUSALS: Limiter = Limiter::new();
-///
-/// if let Some(suppressed) = REFUSALS.admit() {
-///     tracing::warn!(suppressed, "login refused");
-/// }
-/// ```
-#[derive(Debug, Default)]
-pub struct Limiter {
-    /// `second * (LINES + 1) + lines admitted in that second`.
-    window: AtomicU64,
-    suppressed: AtomicU64,
-}
-
-impl Limiter {
-    const LINES: u64 = 10;
-
-    pub const fn new() -> Self {
-        Self { window: AtomicU64::new(0), suppressed: AtomicU64::new(0) }
-    }
-
-    /// If a line may be logged now, gives the number that were refused since the last one.
-    pub fn admit(&self) -> Option<u64> {
-        #[cfg(target_os = "linux")]
-        let now = ClockId::CLOCK_MONOTONIC_COARSE.now();
-        #[cfg(not(target_os = "linux"))]
-        let now = ClockId::CLOCK_MONOTONIC.now();
-        self.admit_at(now.map_or(0, |now| now.tv_sec() as u64))
-    }
-
-    fn admit_at(&self, second: u64) -> Option<u64> {
-        let empty = second * (Self::LINES + 1);
-        let admitted = self.window.fetch_update(Relaxed, Relaxed, |window| {
-            let window = window.max(empty);
-            (window < empty + Self::LINES).then_some(window + 1)
-        });
-        if admitted.is_err() {
-            self.suppressed.fetch_add(1, Relaxed);
-            return None;
-        }
-        Some(self.suppressed.swap(0, Relaxed))
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -242,13 +196,5 @@ mod tests {
         assert_eq!(event["role"], "gateway");
         assert_eq!(event["user"], FORGERY);
         assert_eq!(event["spans"][0]["tenant"], FORGERY);
-    }
-
-    #[test]
-    fn the_limiter_admits_a_burst_and_counts_the_rest() {
-        let limiter = Limiter::new();
-        assert_eq!((0..25).filter_map(|_| limiter.admit_at(5)).count(), 10);
-        assert_eq!(limiter.admit_at(6), Some(15));
-        assert_eq!(limiter.admit_at(6), Some(0));
     }
 }

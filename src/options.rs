@@ -4,7 +4,7 @@ use std::fmt::Write;
 use std::path::{Path, PathBuf};
 
 use larder_link::folder::{DEFAULT_DIR, SYSTEM_CONFIG, SYSTEM_DIR, StateFolder};
-use larder_link::settings::{KEYS, Saved, Settings, SettingsError, Source, Support};
+use larder_link::settings::{KEYS, Saved, Settings, SettingsError, Source};
 
 #[derive(clap::Args)]
 #[command(after_long_help = settings_help())]
@@ -43,25 +43,11 @@ pub fn tell_of_saved(settings: &Settings) {
     }
 }
 
-/// Logs each setting that the user chose in vain.
-pub fn warn_of_ignored(settings: &Settings) {
-    for key in settings.ignored() {
-        match key.support {
-            Support::ReservedValue(value) => tracing::warn!(
-                "this version does not act on {}={value}, and uses {}",
-                key.name,
-                key.default
-            ),
-            _ => tracing::warn!("this version does not act on {}", key.name),
-        }
-    }
-}
-
 fn settings_help() -> String {
     let mut help = String::from(
         "Settings, with their defaults (later wins: the console, --config, LARDER_SECTION__KEY, --set):\n",
     );
-    for key in KEYS.iter().filter(|key| key.support != Support::Reserved) {
+    for key in KEYS {
         let meaning = key.help().replace('`', "");
         let _ = writeln!(help, "  {}={}\n          {meaning}", key.name, key.default);
     }

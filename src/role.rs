@@ -11,7 +11,7 @@ use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use nix::sys::signal::{SigSet, Signal};
 use nix::unistd::getppid;
 
-use crate::options::{ServerOptions, tell_of_saved, warn_of_ignored};
+use crate::options::{ServerOptions, tell_of_saved};
 use crate::ports::{self, PortError};
 
 /// A process that was killed a moment ago holds its lock until the kernel has torn it down.
@@ -44,7 +44,6 @@ pub fn run<E: std::error::Error>(
     if options.supervisor.is_none() {
         tell_of_saved(&settings);
         ports::check(&settings, &[role], &inherited)?;
-        warn_of_ignored(&settings);
     }
     if let Err(error) = raise_descriptor_limit() {
         tracing::warn!(%error, "cannot raise the limit on open files, which bounds connections");

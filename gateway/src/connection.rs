@@ -49,6 +49,10 @@ pub async fn serve(
             return farewell::close(accepted.socket, &last_words).await;
         }
     }
+    if accepted.port.is_probe() {
+        let pass = gateway.dataplane.pass_probe(accepted.port, accepted.socket);
+        return pass.await.unwrap_or_else(|error| log_failure("the handoff", &error));
+    }
     let span = span(id, &accepted.peer);
     admit(gateway, id, accepted, cutoff).instrument(span).await;
 }

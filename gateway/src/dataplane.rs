@@ -10,10 +10,11 @@ use std::time::Duration;
 use larder_link::channel::asynchronous::{self, Receiver, Sender};
 use larder_link::channel::{self, Peers};
 use larder_link::folder::{Role, Socket};
-use larder_link::handoff::{Grant, Handoff, ToDataplane, ToGateway};
+use larder_link::handoff::{Grant, Handoff, Port, ToDataplane, ToGateway};
 use larder_link::ids::ConnectionId;
 use larder_link::source::Source;
 use parking_lot::Mutex;
+use tokio::net::TcpStream;
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::{sleep, timeout};
 use tracing::Instrument;
@@ -69,6 +70,16 @@ impl Dataplane {
             Err(_) if self.is_linked() => Err(Refusal::DataplaneSilent),
             Err(_) => Err(Refusal::DataplaneDown),
         }
+    }
+
+    /// Sends a connection that needs no offer.
+    pub async fn pass_probe(&self, port: Port, socket: TcpStream) -> io::Result<()> {
+        let seat = async {
+            let link = self.link.subscribe().wait_for(Option::is_some).await.ok()?.clone()?;
+            link.outbox.clone().reserve_owned().await.ok().map(Seat)
+        };
+        let seat = timeout(PATIENCE, seat).await?.ok_or(io::ErrorKind::NotConnected)?;
+        seat.send(ToDataplane::Probe(port), socket.into_std()?.into()).await
     }
 
     /// Connects, and connects again whenever the link is lost. It never returns.
@@ -175,11 +186,12 @@ impl Drop for Withdrawal<'_> {
 impl Seat {
     /// Sends the connection. It waits until that is done, so that a drain does too.
     pub async fn take(self, handoff: Handoff, socket: OwnedFd) -> io::Result<()> {
+        self.send(ToDataplane::Handoff(Box::new(handoff)), socket).await
+    }
+
+    async fn send(self, message: ToDataplane, socket: OwnedFd) -> io::Result<()> {
         let (tell, sent) = oneshot::channel();
-        self.0.send(Letter {
-            message: ToDataplane::Handoff(Box::new(handoff)),
-            enclosure: Some((socket, tell)),
-        });
+        self.0.send(Letter { message, enclosure: Some((socket, tell)) });
         let sent = timeout(PATIENCE, sent).await?;
         sent.map_err(|_| io::Error::other("the link to the dataplane was lost"))
     }

@@ -31,7 +31,10 @@ use larder_link::folder::{Socket, StateFolder};
 use larder_link::settings::{Endpoint, Live, Settings};
 use larder_link::stored::StoredError;
 use larder_link::systemd::{Inherited, notify};
+use tokio::runtime::Builder;
 use tokio::signal::unix::{SignalKind, signal};
+use tokio::sync::watch;
+use tokio::task::JoinSet;
 
 use credentials::{Directory, Throttle};
 use dataplane::Dataplane;
@@ -40,11 +43,13 @@ use regulars::Regulars;
 
 /// Serves until SIGTERM or SIGINT, and returns once the logins in progress have ended.
 pub fn run(settings: &Settings, folder: &StateFolder, inherited: Inherited) -> Result<(), Error> {
-    // One thread, so that a storm of handshakes cannot take more than one core from the workers.
-    tokio::runtime::Builder::new_current_thread()
-        .enable_all()
-        .build()?
-        .block_on(serve(settings, folder, inherited))
+    // A thread for each loop and no more, so that a storm of handshakes leaves the other cores alone.
+    let mut runtime = match settings.listen.accept_loops {
+        1 => Builder::new_current_thread(),
+        _ => Builder::new_multi_thread(),
+    };
+    runtime.worker_threads(settings.listen.accept_loops).enable_all();
+    runtime.build()?.block_on(serve(settings, folder, inherited))
 }
 
 /// Why the gateway could not start.
@@ -79,7 +84,7 @@ async fn serve(
 ) -> Result<(), Error> {
     let mut terminate = signal(SignalKind::terminate())?;
     let mut interrupt = signal(SignalKind::interrupt())?;
-    let mut listener = Listener::bind(settings, inherited)?;
+    let mut listeners = Listener::bind(settings, inherited)?;
     let gateway = Arc::new(Gateway {
         live: Live::new(settings),
         plain_tenant: settings.listen.plain_tenant.clone(),
@@ -98,6 +103,8 @@ async fn serve(
         let (gateway, socket) = (Arc::clone(&gateway), folder.dataplane_handoff());
         async move { gateway.dataplane.keep_linked(&socket, &gateway).await }
     });
+    let (mut loops, stopping) = (JoinSet::new(), watch::Sender::new(false));
+    let patience = settings.shutdown.drain_timeout;
     let accept = async {
         // Until then, clients wait in the listener's backlog.
         gateway.identity.wait().await;
@@ -105,7 +112,20 @@ async fn serve(
             tracing::info!(address = %entrance.endpoint, "listening for {}", entrance.purpose());
         }
         notify::ready_while_runtime_turns();
-        listener.serve(&gateway).await;
+        for mut listener in listeners.drain(..) {
+            let (gateway, mut stopping) = (Arc::clone(&gateway), stopping.subscribe());
+            loops.spawn(async move {
+                tokio::select! {
+                    () = listener.serve(&gateway) => {}
+                    _ = stopping.changed() => {}
+                }
+                listener.drain(patience).await;
+            });
+        }
+        // Only a panic ends a loop before it is told to stop.
+        if let Some(Err(error)) = loops.join_next().await {
+            std::panic::resume_unwind(error.into_panic());
+        }
     };
     tokio::select! {
         () = accept => {}
@@ -113,8 +133,9 @@ async fn serve(
         _ = terminate.recv() => {}
         _ = interrupt.recv() => {}
     }
-    notify::stopping(settings.shutdown.drain_timeout);
-    listener.drain(settings.shutdown.drain_timeout).await;
+    notify::stopping(patience);
+    stopping.send_replace(true);
+    loops.join_all().await;
     gateway.directory.uses.save();
     Ok(())
 }

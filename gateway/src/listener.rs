@@ -1,7 +1,8 @@
-//! Accepts connections, and bounds how many are logging in at once.
+//! One loop that accepts connections, and bounds how many are logging in at once.
 
 use std::io;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, UNIX_EPOCH};
 
 use larder_link::ids::ConnectionId;
@@ -23,6 +24,8 @@ use crate::{Error, Gateway, connection};
 const MAX_WAITING: usize = 32 << 10;
 /// Descriptors kept for listeners, links and files.
 const RESERVED_FILES: usize = 64;
+/// The most listeners that a loop has.
+const LISTENERS: usize = 6;
 /// The time to log in while others wait, so that idle sockets cannot shut them out.
 const CROWDED_LOGIN_TIME: Duration = Duration::from_secs(3);
 /// The time to finish a login once the gateway is stopping.
@@ -37,23 +40,25 @@ pub struct Listener {
     pending: JoinSet<()>,
     crowded: watch::Sender<bool>,
     stopping: watch::Sender<bool>,
-    last_id: u64,
 }
 
 impl Listener {
-    pub fn bind(settings: &Settings, inherited: Inherited) -> Result<Self, Error> {
+    /// One for each accept loop. They share out the bounds.
+    pub fn bind(settings: &Settings, inherited: Inherited) -> Result<Vec<Self>, Error> {
         let (files, _) = getrlimit(Resource::RLIMIT_NOFILE).map_err(io::Error::from)?;
-        let room = usize::try_from(files).unwrap_or(usize::MAX).saturating_sub(RESERVED_FILES);
-        let max_pending = settings.limits.pending_logins.min(room / 2).max(1);
-        Ok(Self {
-            sockets: Sockets::bind(&settings.listen, inherited)?,
-            waiting: Queue::new(room.saturating_sub(max_pending).clamp(1, MAX_WAITING)),
+        let loops = settings.listen.accept_loops;
+        let files = usize::try_from(files).unwrap_or(usize::MAX);
+        let room = files.saturating_sub(RESERVED_FILES + (loops - 1) * LISTENERS) / loops;
+        let max_pending = (settings.limits.pending_logins / loops).min(room / 2).max(1);
+        let listener = |sockets| Self {
+            sockets,
+            waiting: Queue::new(room.saturating_sub(max_pending).clamp(1, MAX_WAITING / loops)),
             max_pending,
             pending: JoinSet::new(),
             crowded: watch::Sender::new(false),
             stopping: watch::Sender::new(false),
-            last_id: 0,
-        })
+        };
+        Ok(Sockets::bind(&settings.listen, inherited)?.into_iter().map(listener).collect())
     }
 
     /// Accepts until it is cancelled.
@@ -106,15 +111,8 @@ impl Listener {
     }
 
     fn admit(&mut self, gateway: &Arc<Gateway>, accepted: Accepted) {
-        let (id, cutoff) = (self.next_id(), self.cutoff(gateway.live.limits().login_timeout));
+        let (id, cutoff) = (next_id(), self.cutoff(gateway.live.limits().login_timeout));
         self.pending.spawn(connection::serve(Arc::clone(gateway), id, accepted, cutoff));
-    }
-
-    /// Follows the clock's microseconds, so that a restart repeats no id. They reach 2^53 in 2255.
-    fn next_id(&mut self) -> ConnectionId {
-        let now = UNIX_EPOCH.elapsed().unwrap_or_default().as_micros() as u64;
-        self.last_id = now.max(self.last_id + 1);
-        ConnectionId(self.last_id)
     }
 
     /// Resolves when a connection that starts now has no more time to log in.
@@ -136,4 +134,11 @@ impl Listener {
             }
         }
     }
+}
+
+/// Follows the clock's microseconds, so that a restart repeats no id. They reach 2^53 in 2255.
+fn next_id() -> ConnectionId {
+    static NEXT: AtomicU64 = AtomicU64::new(0);
+    NEXT.fetch_max(UNIX_EPOCH.elapsed().unwrap_or_default().as_micros() as u64, Relaxed);
+    ConnectionId(NEXT.fetch_add(1, Relaxed))
 }

@@ -47,24 +47,26 @@ enum Bound {
 }
 
 impl Sockets {
-    pub fn bind(listen: &Listen, mut inherited: Inherited) -> Result<Self, Error> {
-        let bind = |entrance: Entrance| {
-            let bound = match &entrance.endpoint {
-                Endpoint::Tcp(address) => match inherited.take(entrance.key) {
-                    Some(listener) => adopt(listener, listen.keepalive),
-                    None => bind_tcp(*address, listen.keepalive),
-                },
-                Endpoint::Unix(path) => bind_unix(path),
-            };
-            match bound {
-                Ok(bound) => Ok((entrance, bound)),
-                Err(cause) => {
-                    Err(Error::Listen { key: entrance.key, endpoint: entrance.endpoint, cause })
-                }
+    /// One set for each accept loop. The first alone has the Unix sockets.
+    pub fn bind(listen: &Listen, mut inherited: Inherited) -> Result<Vec<Self>, Error> {
+        let proxies = listen.proxy_from.clone().unwrap_or_default();
+        let empty = |_| Self { bound: Vec::new(), proxies: proxies.clone() };
+        let mut sets = Vec::from_iter((0..listen.accept_loops).map(empty));
+        for entrance in listen.entrances() {
+            let inherited = inherited.take(entrance.key);
+            for (index, set) in sets.iter_mut().enumerate() {
+                let bound = match (&entrance.endpoint, &inherited) {
+                    (Endpoint::Tcp(_), Some(listener)) => adopt(listener, listen.keepalive),
+                    (Endpoint::Tcp(address), None) => bind_tcp(*address, listen),
+                    (Endpoint::Unix(path), _) if index == 0 => bind_unix(path),
+                    (Endpoint::Unix(_), _) => continue,
+                };
+                let (key, endpoint) = (entrance.key, entrance.endpoint.clone());
+                let bound = bound.map_err(|cause| Error::Listen { key, endpoint, cause })?;
+                set.bound.push((entrance.clone(), bound));
             }
-        };
-        let bound = listen.entrances().map(bind).collect::<Result<_, _>>()?;
-        Ok(Self { bound, proxies: listen.proxy_from.clone().unwrap_or_default() })
+        }
+        Ok(sets)
     }
 
     pub async fn accept(&mut self) -> io::Result<Accepted> {
@@ -117,14 +119,15 @@ impl Drop for Bound {
     }
 }
 
-fn bind_tcp(address: SocketAddr, keepalive: Option<Duration>) -> io::Result<Bound> {
+fn bind_tcp(address: SocketAddr, listen: &Listen) -> io::Result<Bound> {
     let socket = match address {
         SocketAddr::V4(_) => TcpSocket::new_v4()?,
         SocketAddr::V6(_) => TcpSocket::new_v6()?,
     };
     // The connections of the gateway before this one live on in the dataplane, on this port.
     socket.set_reuseaddr(true)?;
-    tune(&SockRef::from(&socket), keepalive)?;
+    socket.set_reuseport(listen.accept_loops > 1)?;
+    tune(&SockRef::from(&socket), listen.keepalive)?;
     if address.is_ipv6() {
         // `[::]` takes IPv4 too, whatever the system's default.
         SockRef::from(&socket).set_only_v6(false)?;
@@ -133,9 +136,10 @@ fn bind_tcp(address: SocketAddr, keepalive: Option<Duration>) -> io::Result<Boun
     socket.listen(BACKLOG).map(Bound::Tcp)
 }
 
-fn adopt(listener: std::net::TcpListener, keepalive: Option<Duration>) -> io::Result<Bound> {
-    tune(&SockRef::from(&listener), keepalive)?;
-    TcpListener::from_std(listener).map(Bound::Tcp)
+/// The loops share a socket that systemd holds.
+fn adopt(listener: &std::net::TcpListener, keepalive: Option<Duration>) -> io::Result<Bound> {
+    tune(&SockRef::from(listener), keepalive)?;
+    TcpListener::from_std(listener.try_clone()?).map(Bound::Tcp)
 }
 
 /// Sets what accepted sockets inherit from their listener.

@@ -13,7 +13,7 @@ use larder_link::systemd::Inherited;
 use tokio::signal::unix::{SignalKind, signal};
 
 use self::child::{Supervised, stop_deadline};
-use crate::options::{ServerOptions, tell_of_saved, warn_of_ignored};
+use crate::options::{ServerOptions, tell_of_saved};
 use crate::ports::{self, PortError};
 use crate::role::{self, LOCK_PATIENCE};
 
@@ -32,7 +32,6 @@ pub fn run(options: &ServerOptions) -> Result<ExitCode, SupervisorError> {
     }
     tell_of_saved(&settings);
     ports::check(&settings, &CHILDREN, &Inherited::default())?;
-    warn_of_ignored(&settings);
 
     // Children must be started from the main thread: each ends with the thread that started it.
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;

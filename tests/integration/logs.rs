@@ -41,14 +41,3 @@ fn json_logs_name_tenant_and_connection_and_hold_no_secret() {
         assert!(!log.contains(secret), "{secret} is in the log");
     }
 }
-
-#[test]
-fn a_setting_without_effect_gets_one_warning() {
-    let mut larder = Larder::start_with(&["listen.ping=127.0.0.1:7000"]);
-    larder.stop();
-    let log = larder.logs();
-    let warnings: Vec<_> = log.lines().filter(|line| line.contains("does not act on")).collect();
-    assert!(
-        matches!(warnings[..], [line] if line.contains("WARN") && line.contains("listen.ping"))
-    );
-}

@@ -21,6 +21,7 @@ mod differential;
 mod disk;
 mod handoff;
 mod http;
+mod io;
 mod isolation;
 mod login;
 mod logs;

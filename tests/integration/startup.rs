@@ -160,19 +160,20 @@ fn clients_are_served_without_the_console() {
 #[test]
 fn the_expected_driver_is_in_use() {
     let larder = Larder::start();
-    let expects_uring = match IoMode::current() {
-        IoMode::Uring => true,
-        IoMode::Mio | IoMode::Seccomp => false,
-        IoMode::Auto => starts_with_uring(),
+    let driver = match IoMode::current() {
+        IoMode::Uring => "uring",
+        IoMode::Auto if starts_with_uring() => "uring",
+        IoMode::Auto | IoMode::Mio | IoMode::Seccomp => "mio",
+        IoMode::Tokio => "tokio",
     };
-    larder.wait_for_log(if expects_uring { "driver=uring" } else { "driver=mio" });
+    larder.wait_for_log(&format!("driver={driver}"));
 
     let descriptors = format!("/proc/{}/fd", larder.pid(Role::Dataplane).unwrap());
     let has_ring = fs::read_dir(descriptors)
         .unwrap()
         .flat_map(|entry| fs::read_link(entry?.path()))
         .any(|target| target.to_string_lossy().contains("io_uring"));
-    assert_eq!(has_ring, expects_uring);
+    assert_eq!(has_ring, driver == "uring");
 }
 
 fn starts_with_uring() -> bool {

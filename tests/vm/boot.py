@@ -8,6 +8,7 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
+import kernel_tls
 import services
 from machine import Machine, build, step
 
@@ -108,13 +109,17 @@ def main(scratch: Path) -> None:
         step("power cut under load")
         assert machine.redis(token, "SAVE") == ["OK"]
         cut_power_under_load(machine, token)
-        machine.power_on((machine.ssh_keys() + USER_DATA).encode())
+        user_data = USER_DATA.replace("[settings]", "[settings]\ntls.kernel = true")
+        machine.power_on((machine.ssh_keys() + user_data).encode())
         machine.ready(VERSION)
         check_items(machine, token)
         for value in machine.redis(token, *(f"GET load:{number}" for number in range(20))):
             assert value == value[:1] * len(BLOB), "a torn value"
         assert machine.redis(token, "SET after cut", "GET after") == ["OK", "cut"]
         assert machine.serial().count("Password") == machine.serial().count("formatting") == 1
+
+        step("kernel TLS")
+        kernel_tls.check(machine, token, {"blob": BLOB, "after": "cut"})
 
         step("the services")
         services.check(machine, token)

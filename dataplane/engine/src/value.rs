@@ -1,9 +1,10 @@
 //! What an item holds.
 
 use std::any::Any;
-use std::fmt;
 use std::ops::Deref;
+use std::os::fd::BorrowedFd;
 use std::sync::Arc;
+use std::{fmt, io};
 
 use parking_lot::{MappedMutexGuard, MutexGuard};
 
@@ -111,12 +112,28 @@ impl BlobBuilder {
         self.bytes.extend_zeros(count);
     }
 
+    /// Lends `write` the room for up to `most` bytes, and keeps as many as it says.
+    pub fn extend_with(&mut self, most: usize, write: impl FnOnce(&mut [u8]) -> usize) {
+        self.bytes.extend_with(most, write);
+    }
+
+    /// Appends what one read of up to `most` bytes gives.
+    pub fn read_from(&mut self, source: BorrowedFd<'_>, most: usize) -> io::Result<usize> {
+        self.bytes.read_from(source, most)
+    }
+
     pub fn remaining(&self) -> usize {
         self.bytes.remaining()
     }
 
     pub fn finish(self) -> Blob {
         Blob(Arc::new(self))
+    }
+}
+
+impl AsRef<[u8]> for BlobBuilder {
+    fn as_ref(&self) -> &[u8] {
+        self.bytes.as_slice()
     }
 }
 
@@ -130,6 +147,11 @@ impl Drop for BlobBuilder {
 }
 
 impl Blob {
+    /// One more holder, for code that knows no cache.
+    pub fn share(&self) -> Arc<dyn AsRef<[u8]> + Send + Sync> {
+        self.0.clone()
+    }
+
     pub(crate) fn new(bytes: heap::Bytes, charge: Charge) -> Self {
         BlobBuilder { bytes, charge, parked: 0.into() }.finish()
     }

@@ -1,8 +1,8 @@
-//! Internal to Larder: one completion-style driver over io_uring and mio.
+//! Internal to Larder: one completion-style driver over io_uring, mio and Tokio.
 //!
 //! A worker is generic over [`Driver`], and makes its own on its own thread. Each turn of its loop
-//! polls once, handles the [`Completion`]s, and queues sends for the next poll. No operation
-//! allocates once the tables have grown.
+//! polls once, handles the [`Completion`]s, and queues sends for the next poll. Once the tables have
+//! grown, only a send with a [`Loan`] allocates.
 //!
 //! ```
 //! use std::{io::Write, os::unix::net::UnixStream};
@@ -23,7 +23,10 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod config;
 mod driver;
+#[allow(unsafe_code)]
+pub mod kernel_tls;
 mod outgoing;
 #[allow(unsafe_code)]
 mod pool;
@@ -33,9 +36,11 @@ mod slots;
 mod uring;
 mod waker;
 
-pub use driver::{Completion, Config, CreateError, Driver};
+pub use config::{Config, CreateError, Receive, ZeroCopy};
+pub use driver::{Completion, Driver};
+pub use outgoing::Loan;
 pub use pool::RecvBuf;
-pub use readiness::MioDriver;
+pub use readiness::{MioDriver, TokioDriver};
 pub use slots::SocketId;
 #[cfg(target_os = "linux")]
 pub use uring::UringDriver;

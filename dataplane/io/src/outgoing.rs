@@ -2,32 +2,79 @@
 
 use std::io;
 use std::net::{Shutdown, TcpStream};
+use std::ops::Range;
+use std::sync::Arc;
 
 use crate::{Completion, SocketId};
 
+pub(crate) type Owner = Arc<dyn AsRef<[u8]> + Send + Sync>;
+
+/// Bytes that are sent from where they lie.
+pub struct Loan {
+    pub owner: Owner,
+    /// Which of the owner's bytes.
+    pub range: Range<usize>,
+    /// How many bytes of the send's buffer go before them.
+    pub at: usize,
+}
+
+impl Loan {
+    /// `buffer` with the loan in its place.
+    #[inline]
+    pub fn within<'a>(&'a self, buffer: &'a [u8]) -> [&'a [u8]; 3] {
+        let (before, after) = buffer.split_at(self.at);
+        [before, &(*self.owner).as_ref()[self.range.clone()], after]
+    }
+}
+
 pub(crate) struct Outgoing {
     buffer: Vec<u8>,
+    loan: Option<Box<Loan>>,
     written: usize,
     /// The stream is to end once this send does.
     last: bool,
 }
 
+/// What is still to be written.
+pub(crate) enum Rest<'a> {
+    Whole(&'a [u8]),
+    /// The middle one is the loan's, and is not empty.
+    Parts([&'a [u8]; 3], &'a Loan),
+}
+
 impl Outgoing {
     #[inline]
-    pub fn new(buffer: Vec<u8>) -> Self {
-        Self { buffer, written: 0, last: false }
+    pub fn new(buffer: Vec<u8>, loan: Option<Box<Loan>>) -> Self {
+        Self { buffer, loan, written: 0, last: false }
     }
 
     #[inline]
-    pub fn rest(&self) -> &[u8] {
-        &self.buffer[self.written..]
+    pub fn rest(&self) -> Rest<'_> {
+        let Some(loan) = &self.loan else {
+            return Rest::Whole(&self.buffer[self.written..]);
+        };
+        let mut skip = self.written;
+        let parts = loan.within(&self.buffer).map(|part| {
+            let skipped = skip.min(part.len());
+            skip -= skipped;
+            &part[skipped..]
+        });
+        match parts[1] {
+            [] => Rest::Whole(&self.buffer[self.written.saturating_sub(loan.range.len())..]),
+            _ => Rest::Parts(parts, loan),
+        }
+    }
+
+    #[inline]
+    fn left(&self) -> usize {
+        self.buffer.len() + self.loan.as_ref().map_or(0, |loan| loan.range.len()) - self.written
     }
 
     /// Takes the outcome of one write. Returns that of the whole send, once it has one.
     #[inline]
     pub fn advance(&mut self, outcome: io::Result<usize>) -> Option<io::Result<()>> {
         match outcome {
-            Ok(len) if len == self.rest().len() => Some(Ok(())),
+            Ok(len) if len == self.left() => Some(Ok(())),
             Ok(0) => Some(Err(io::ErrorKind::WriteZero.into())),
             Ok(len) => {
                 self.written += len;

@@ -1,8 +1,10 @@
 //! The receive buffers that all sockets of a driver share.
 
 use std::cell::RefCell;
+use std::num::NonZeroU64;
 use std::ops::{Deref, DerefMut};
 use std::rc::Rc;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 use std::{fmt, io, slice};
 
 use memmap2::{MmapMut, MmapRaw};
@@ -19,9 +21,16 @@ pub struct RecvBuf {
     id: u16,
     /// At most the pool's `buffer_len`.
     len: u32,
+    /// Unix nanoseconds.
+    pub(crate) arrived: Option<NonZeroU64>,
 }
 
 impl RecvBuf {
+    /// When the kernel got these bytes, if [`Config::timestamps`] is set and it has said.
+    pub fn arrived(&self) -> Option<SystemTime> {
+        Some(UNIX_EPOCH + Duration::from_nanos(self.arrived?.get()))
+    }
+
     #[inline]
     #[cfg(target_os = "linux")]
     pub(crate) fn id(&self) -> u16 {
@@ -94,7 +103,13 @@ impl Pool {
     #[inline]
     pub fn take(self: &Rc<Self>) -> Option<RecvBuf> {
         let id = self.free.borrow_mut().pop()?;
-        Some(RecvBuf { pool: Rc::clone(self), id, len: self.buffer_len as u32 })
+        Some(RecvBuf { pool: Rc::clone(self), id, len: self.buffer_len as u32, arrived: None })
+    }
+
+    /// Where all the buffers lie.
+    #[cfg(target_os = "linux")]
+    pub fn extent(&self) -> libc::iovec {
+        libc::iovec { iov_base: self.memory.as_mut_ptr().cast(), iov_len: self.memory.len() }
     }
 
     pub fn is_empty(&self) -> bool {

@@ -31,19 +31,21 @@ impl<T> Slots<T> {
         Self { slots: Vec::new(), free: Vec::new() }
     }
 
-    /// The slot that the next insertion takes.
-    pub fn next_index(&self) -> usize {
-        self.free.last().map_or(self.slots.len(), |&index| index as usize)
+    /// What the next insertion gives.
+    pub fn next_id(&self) -> SocketId {
+        match self.free.last() {
+            Some(&index) => SocketId { index, generation: self.slots[index as usize].generation },
+            None => SocketId { index: self.slots.len() as u32, generation: 0 },
+        }
     }
 
     pub fn insert(&mut self, value: T) -> SocketId {
-        let index = self.next_index();
+        let id = self.next_id();
         if self.free.pop().is_none() {
             self.slots.push(Slot { generation: 0, value: None });
         }
-        let slot = &mut self.slots[index];
-        slot.value = Some(value);
-        SocketId { index: index as u32, generation: slot.generation }
+        self.slots[id.index()].value = Some(value);
+        id
     }
 
     #[inline]

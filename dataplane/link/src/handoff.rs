@@ -19,6 +19,8 @@ pub enum ToDataplane {
     Handoff(Box<Handoff>),
     /// Answers [`ToGateway::Login`]. An error is the text of the RESP error to send.
     LoginResult { connection: ConnectionId, result: Result<Grant, String> },
+    /// Travels with the socket of a client that only measures I/O. It needs no offer.
+    Probe(Port),
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -81,6 +83,15 @@ pub enum Port {
     Resp,
     /// Text, meta and binary.
     Memcache,
+    Ping,
+    Echo,
+}
+
+impl Port {
+    /// Whether it is there to measure I/O alone, with no login and no tenant.
+    pub fn is_probe(self) -> bool {
+        matches!(self, Self::Ping | Self::Echo)
+    }
 }
 
 /// The record layer's state in both directions.

@@ -4,9 +4,12 @@
 
 pub mod glob;
 pub mod http;
+mod long_value;
 pub mod memcache;
+pub mod probe;
 pub mod refusal;
 pub mod resp;
 mod sniff;
 
+pub use long_value::LongValue;
 pub use sniff::Protocol;

@@ -1,15 +1,15 @@
 //! Chooses a connection's protocol: by its login, or for want of one by its first bytes.
 
 use larder_link::handoff::{Greeting, Port};
-use larder_protocol::Protocol;
 use larder_protocol::memcache::Framing;
+use larder_protocol::{LongValue, Protocol};
 
 use crate::clients::Client;
 use crate::http::HttpSession;
 use crate::memcache::MemcacheSession;
 use crate::output::Output;
 use crate::resp::{RespSession, Scratch};
-use crate::session::{Served, Session, Stop, Turn};
+use crate::session::{Served, Server, Session, Stop, Turn};
 
 pub enum AnySession {
     Undecided(Port),
@@ -58,6 +58,15 @@ impl Session for AnySession {
             Self::Undecided(_) => {
                 Served { consumed: 0, stop: Stop::Input { need: input.len() + 1 } }
             }
+        }
+    }
+
+    fn long_value(&self, input: &[u8], server: &Server) -> Option<LongValue> {
+        match self {
+            Self::Resp(session) => session.long_value(input, server),
+            Self::Memcache(session) => session.long_value(input, server),
+            Self::Http(session) => session.long_value(input, server),
+            Self::Undecided(_) => None,
         }
     }
 

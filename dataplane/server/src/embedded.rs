@@ -19,7 +19,7 @@ use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use socket2::{SockAddr, Socket};
 
 use crate::logins::Logins;
-use crate::mailbox::Arrival;
+use crate::mailbox::{Arrival, Guest};
 use crate::run::{TICK, share_engine};
 use crate::shared::Shared;
 use crate::tenant::{Blame, Tenant};
@@ -171,7 +171,7 @@ impl Door {
             plaintext: Secret::default(),
             ciphertext: Vec::new(),
         });
-        Ok(Arrival { socket: socket.into(), handoff, tenant })
+        Ok(Arrival { socket: socket.into(), guest: Guest::Client(handoff, tenant) })
     }
 }
 

@@ -15,7 +15,7 @@ use larder_link::logging::Limiter;
 use parking_lot::Mutex;
 
 use crate::logins::Line;
-use crate::mailbox::Arrival;
+use crate::mailbox::{Arrival, Guest};
 use crate::refusal::Refusal;
 use crate::shared::Shared;
 use crate::threads;
@@ -62,6 +62,13 @@ impl Gateway<'_> {
                     self.sender.lock().send(&verdict)?;
                 }
                 ToDataplane::Handoff(handoff) => self.take(handoff, descriptor),
+                ToDataplane::Probe(port) => {
+                    let has_room = self.shared.check_room(self.promised.len()).is_ok();
+                    if let Some(socket) = descriptor.filter(|_| has_room) {
+                        let guest = Guest::Probe(port);
+                        self.shared.least_loaded().deliver(Arrival { socket, guest });
+                    }
+                }
                 ToDataplane::LoginResult { connection, result } => {
                     let admitted = result.and_then(|grant| {
                         let tenant = self.shared.directory.admit(&grant);
@@ -94,7 +101,9 @@ impl Gateway<'_> {
         };
         // The state may have changed since the offer. Only a worker can now tell the client.
         let tenant = self.shared.directory.admit(&handoff.grant);
-        self.shared.least_loaded().deliver(Arrival { socket, handoff, tenant });
+        self.shared
+            .least_loaded()
+            .deliver(Arrival { socket, guest: Guest::Client(handoff, tenant) });
     }
 }
 

@@ -9,7 +9,7 @@ use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::time::Instant;
 
 use larder_io::{SocketId, Waker};
-use larder_link::handoff::{Grant, Handoff};
+use larder_link::handoff::{Grant, Handoff, Port};
 use parking_lot::Mutex;
 
 use crate::refusal::Refusal;
@@ -55,11 +55,16 @@ pub enum Mail {
     },
 }
 
-/// A connection from the gateway, with its tenant or the reason to turn it away.
+/// A connection from the gateway.
 pub struct Arrival {
     pub socket: OwnedFd,
-    pub handoff: Box<Handoff>,
-    pub tenant: Result<Arc<Tenant>, Refusal>,
+    pub guest: Guest,
+}
+
+pub enum Guest {
+    /// With its tenant, or the reason to turn it away.
+    Client(Box<Handoff>, Result<Arc<Tenant>, Refusal>),
+    Probe(Port),
 }
 
 impl Mailbox {

@@ -79,20 +79,27 @@ impl Spool {
     }
 
     fn drain_first(&mut self, output: &mut Output) {
-        let room = output.room();
-        let unsent = match &mut self.parts[0] {
-            Part::Bytes(bytes) => &bytes[self.sent..],
-            Part::Blob(blob, range) => &blob[range.start + self.sent..range.end],
+        let (room, sent) = (output.room(), self.sent);
+        let mut copy = |unsent: &[u8], output: &mut Output| {
+            let len = unsent.len().min(room);
+            output.buffer().extend_from_slice(&unsent[..len]);
+            self.sent += len;
+            len == unsent.len()
+        };
+        let is_done = match &mut self.parts[0] {
+            Part::Bytes(bytes) => copy(&bytes[sent..], output),
+            Part::Blob(blob, range) if output.would_lend(range.len() - sent) => {
+                self.sent += output.lend(blob, range.start + sent..range.end);
+                self.sent == range.len()
+            }
+            Part::Blob(blob, range) => copy(&blob[range.start + sent..range.end], output),
             Part::Far(stream) => match stream.copy(output.buffer(), room) {
-                Flow::Done => &[],
-                Flow::Full => return,
+                Flow::Done => true,
+                Flow::Full => false,
                 why @ (Flow::Waiting | Flow::Broken) => return output.cut(why),
             },
         };
-        let len = unsent.len().min(room);
-        output.buffer().extend_from_slice(&unsent[..len]);
-        self.sent += len;
-        if len == unsent.len() {
+        if is_done {
             self.sent = 0;
             let size = self.parts.pop_front().map_or(0, |part| part.size());
             if self.parts.is_empty() {
@@ -142,9 +149,10 @@ impl Replies<'_> {
         if self.is_backed_up() { self.spool.tail() } else { self.output.buffer() }
     }
 
-    /// Appends part of a blob: by reference, unless it can go out at once.
+    /// Appends part of a blob: by reference, unless it is short and can go out at once.
     pub fn blob(&mut self, blob: &Blob, range: Range<usize>) {
-        if self.spool.is_empty() && range.len() <= self.output.room() {
+        let is_short = range.len() <= self.output.room() && !self.output.would_lend(range.len());
+        if self.spool.is_empty() && is_short {
             self.output.buffer().extend_from_slice(&blob[range]);
         } else {
             self.spool.push(Part::Blob(blob.clone(), range));

@@ -7,10 +7,11 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use larder_engine::internal::Local;
+use larder_engine::internal::{Blob, Local};
 use larder_link::handoff::{Grant, Secret};
 use larder_link::ids::UnixMillis;
 use larder_link::settings::{Live, Settings};
+use larder_protocol::LongValue;
 use larder_protocol::resp::login::Credentials;
 
 use crate::budget::Budget;
@@ -35,6 +36,11 @@ pub trait Session {
     ///   [`holds_gate`](Self::holds_gate)). Check both between commands and between slices of one.
     /// - The session enters the engine itself, and leaves it before it returns.
     fn serve(&mut self, input: &[u8], scratch: &mut Self::Scratch, turn: &mut Turn<'_>) -> Served;
+
+    /// After [`Stop::Input`]: the value that the unconsumed input ends in, if its request would
+    /// store it as it is. The connection may then receive it straight into the cache, leave the
+    /// stub in the input, and bring the value as [`Turn::landed`].
+    fn long_value(&self, input: &[u8], server: &Server) -> Option<LongValue>;
 
     /// Whether a suspended task has closed the tenant's gate.
     ///
@@ -85,6 +91,8 @@ pub struct Turn<'a> {
     /// The answer to [`Stop::Login`], in the first turn after it. On success `tenant` and `grant`
     /// are the new ones already. An error is the text to send, and the old login stays in force.
     pub login: Option<Result<(), String>>,
+    /// The real value of the stub at the start of the input, in the first turn that has it.
+    pub landed: Option<Blob>,
 }
 
 /// The outcome of [`Session::serve`].

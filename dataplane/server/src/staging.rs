@@ -41,13 +41,18 @@ pub struct Staging {
 }
 
 impl Staging {
+    /// One that has its value already, whatever bytes it is given.
+    pub fn whole(blob: Blob) -> Self {
+        Self { builder: None, blob: Some(blob) }
+    }
+
     /// `bytes` in a form that the engine stores in one short step.
     pub fn value<'a, S: Step>(
         &'a mut self,
         call: &mut S,
         bytes: &'a [u8],
     ) -> Result<Value<'a>, S::Halt> {
-        if bytes.len() <= COPY_STEP {
+        if bytes.len() <= COPY_STEP && self.blob.is_none() {
             call.budget().charge_bytes(bytes.len());
             return Ok(Value::Bytes(bytes));
         }

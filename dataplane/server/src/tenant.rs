@@ -39,6 +39,8 @@ pub struct Tenant {
     pub rates: Rates,
     /// The memory of the long replies that its connections hold.
     pub gathered: AtomicUsize,
+    /// The memory of the values that its connections are receiving straight into the cache.
+    pub landing: AtomicUsize,
     pub scripts: Arc<Scripts>,
     pub snapshots: Ledger,
     /// The bytes that its connections hold for transactions.
@@ -103,6 +105,7 @@ impl Tenant {
             recency: Recency::default(),
             monitor: Monitor::default(),
             gathered: AtomicUsize::new(0),
+            landing: AtomicUsize::new(0),
             rates: Rates::new(&desired, Instant::now()),
             clients: Clients::new(desired.max_connections),
             scripts: Arc::default(),

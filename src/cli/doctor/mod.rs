@@ -111,11 +111,6 @@ fn is_running(folder: &StateFolder) -> bool {
 }
 
 fn chosen(settings: &Settings) -> Finding {
-    let ignored = Vec::from_iter(settings.ignored().map(|key| key.name));
-    if !ignored.is_empty() {
-        let found = format!("this version does not act on {}", ignored.join(", "));
-        return Finding::warning(found, "leave that at its default");
-    }
     match settings.entries().filter(|(.., source)| **source != Source::Default).count() {
         0 => Finding::ok("all are at their defaults"),
         count => Finding::ok(format!("{} given, and valid", counted(count as u64, "setting"))),

@@ -4,7 +4,7 @@ mod clients;
 mod differential;
 mod items;
 mod logins;
-mod packet;
+pub mod packet;
 mod requests;
 mod scopes;
 

@@ -14,6 +14,7 @@ pub enum IoMode {
     Auto,
     Uring,
     Mio,
+    Tokio,
     /// `dataplane.io=auto` with io_uring denied, as container runtimes deny it.
     Seccomp,
 }
@@ -24,8 +25,11 @@ impl IoMode {
             Err(_) | Ok("auto") => Self::Auto,
             Ok("uring") => Self::Uring,
             Ok("mio") => Self::Mio,
+            Ok("tokio") => Self::Tokio,
             Ok("seccomp") => Self::Seccomp,
-            Ok(other) => panic!("LARDER_TEST_IO is {other:?}: use auto, uring, mio or seccomp"),
+            Ok(other) => {
+                panic!("LARDER_TEST_IO is {other:?}: use auto, uring, mio, tokio or seccomp")
+            }
         }
     }
 
@@ -34,6 +38,7 @@ impl IoMode {
             Self::Auto | Self::Seccomp => "dataplane.io=auto",
             Self::Uring => "dataplane.io=uring",
             Self::Mio => "dataplane.io=mio",
+            Self::Tokio => "dataplane.io=tokio",
         }
     }
 

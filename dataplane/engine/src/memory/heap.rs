@@ -1,5 +1,7 @@
 //! Allocations of any size, from mimalloc: it tells their real size, and gives memory back.
 
+use std::io;
+use std::os::fd::{AsRawFd, BorrowedFd};
 use std::ptr::NonNull;
 
 use libmimalloc_sys::{mi_collect, mi_free, mi_good_size, mi_malloc, mi_malloc_aligned};
@@ -140,6 +142,27 @@ impl Bytes {
         // SAFETY: `count` bytes fit behind `len`.
         unsafe { self.start.add(self.len).write_bytes(0, count) };
         self.len += count;
+    }
+
+    /// Lends `write` up to `most` zeros behind the bytes, and keeps as many as it says.
+    pub(crate) fn extend_with(&mut self, most: usize, write: impl FnOnce(&mut [u8]) -> usize) {
+        let (spare, most) = (self.spare(), most.min(self.remaining()));
+        // SAFETY: `most` bytes fit behind `len`, are written first, and are nobody else's.
+        let room = unsafe {
+            spare.write_bytes(0, most);
+            std::slice::from_raw_parts_mut(spare, most)
+        };
+        self.len += write(room).min(most);
+    }
+
+    /// Appends what one read of up to `most` bytes gives.
+    pub(crate) fn read_from(&mut self, source: BorrowedFd<'_>, most: usize) -> io::Result<usize> {
+        let (spare, most) = (self.spare(), most.min(self.remaining()));
+        // SAFETY: `most` bytes fit behind `len`, and the kernel writes no more.
+        let count = unsafe { libc::read(source.as_raw_fd(), spare.cast(), most) };
+        let count = usize::try_from(count).map_err(|_| io::Error::last_os_error())?;
+        self.len += count;
+        Ok(count)
     }
 
     #[inline]

@@ -1,4 +1,4 @@
-//! Offers the pool's buffers to the kernel, through a provided buffer ring.
+//! Offers the pool's buffers to the kernel: through a provided buffer ring, or registered.
 
 use std::io;
 use std::rc::Rc;
@@ -10,12 +10,34 @@ use memmap2::{MmapMut, MmapRaw};
 use super::ring::Ring;
 use crate::driver::BULK_PER_POLL;
 use crate::pool::Pool;
-use crate::{Config, RecvBuf};
+use crate::{Config, Receive, RecvBuf};
 
 /// The id of the only buffer group.
 pub(super) const GROUP: u16 = 0;
 /// The fewest buffers kept on offer.
 const MIN_WINDOW: usize = 8;
+
+pub(super) enum Supply {
+    /// The kernel picks a buffer when data comes.
+    Ring(BufferRing),
+    /// The driver picks one for each socket that has data.
+    Registered(Rc<Pool>),
+}
+
+impl Supply {
+    /// # Safety
+    /// The result must not be dropped while `ring` has a receive queued or in flight.
+    pub unsafe fn register(ring: &Ring, config: &Config) -> io::Result<Self> {
+        if config.receive != Receive::Registered {
+            // SAFETY: the caller makes the same promise.
+            return unsafe { BufferRing::register(ring, config) }.map(Self::Ring);
+        }
+        let pool = Pool::new(config)?;
+        // SAFETY: only receives use the mapping, and the caller keeps it while there are any.
+        unsafe { ring.submitter().register_buffers(&[pool.extent()]) }?;
+        Ok(Self::Registered(pool))
+    }
+}
 
 pub(super) struct BufferRing {
     entries: MmapRaw,
@@ -33,7 +55,7 @@ pub(super) struct BufferRing {
 impl BufferRing {
     /// # Safety
     /// The result must not be dropped while `ring` has a receive queued or in flight.
-    pub unsafe fn register(ring: &Ring, config: &Config) -> io::Result<Self> {
+    unsafe fn register(ring: &Ring, config: &Config) -> io::Result<Self> {
         let count = usize::from(config.buffers);
         let entries = MmapRaw::from(MmapMut::map_anon(count * size_of::<BufRingEntry>())?);
         // SAFETY: the mapping is page-aligned, zeroed and large enough. Only receives use it, and
@@ -64,8 +86,8 @@ impl BufferRing {
         {
             let place = usize::from(self.tail) & (self.offered.len() - 1);
             // SAFETY: `place` is within the ring. There are as many entries as buffers, so the
-            // kernel is done with this one; and it reads the ring only while this thread is in a
-            // system call. The setters leave alone the tail, which shares the first entry.
+            // kernel is done with this one, and reads it again only once the tail has passed it.
+            // The setters leave alone the tail, which shares the first entry.
             let entry = unsafe { &mut *entries.add(place) };
             entry.set_addr(buffer.address() as u64);
             entry.set_len(buffer.len() as u32);

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::mem::ManuallyDrop;
-use std::os::fd::{AsRawFd, OwnedFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 use std::{io, iter, mem};
@@ -12,15 +12,18 @@ use io_uring::{cqueue, opcode, types::Fd};
 use nix::sys::eventfd::{EfdFlags, EventFd};
 use nix::sys::resource::{Resource, getrlimit};
 
-use super::buffers::BufferRing;
+use super::buffers::Supply;
 use super::diagnose::explain;
+use super::gather::{Gathers, Report};
 use super::op::Op;
-use super::pace::{GATHER, LINGER, Pace};
+use super::pace::{LINGER, Pace};
+use super::receiver::Stop;
 use super::ring::Ring;
-use super::socket::{Socket, Stop};
-use crate::driver::BULK;
+use super::socket::Socket;
+use crate::driver::{BULK, BULK_PER_POLL, Want};
+use crate::outgoing::Outgoing;
 use crate::slots::Slots;
-use crate::{Completion, Config, CreateError, Driver, SocketId, Waker};
+use crate::{Completion, Config, CreateError, Driver, Loan, SocketId, Waker, ZeroCopy};
 
 /// How long a drop waits for cancellations, which normally take one system call.
 const DROP_PATIENCE: Duration = Duration::from_secs(2);
@@ -33,14 +36,15 @@ const BULK_HANDICAP: u64 = 1024;
 pub struct UringDriver {
     ring: Ring,
     /// Freed only once the kernel is known to be done with it.
-    buffers: ManuallyDrop<BufferRing>,
+    buffers: ManuallyDrop<Supply>,
     sockets: Slots<Socket>,
+    gathers: Gathers,
     /// Sockets whose receive stopped for want of a buffer. The one fed longest ago goes first:
     /// a restarted receive takes all that it can, so any fixed order would starve the last.
     starved: BinaryHeap<Reverse<(u64, SocketId)>>,
     polls: u64,
     pace: Pace,
-    coalesce: bool,
+    config: Config,
     /// The size of the ring's file table.
     file_slots: usize,
     /// Never read: each write raises an event, and 64 bits do not fill.
@@ -56,18 +60,19 @@ impl Driver for UringDriver {
         let wakes = EventFd::from_flags(EfdFlags::EFD_CLOEXEC | EfdFlags::EFD_NONBLOCK);
         let wakes = Arc::new(wakes.map_err(io::Error::from)?);
         let signal = Arc::clone(&wakes);
-        let ring = Ring::new(config.queue_depth).map_err(explain)?;
+        let ring = Ring::new(config).map_err(explain)?;
         // SAFETY: `drop` frees the buffers only after every receive has stopped.
-        let buffers = unsafe { BufferRing::register(&ring, config) }.map_err(explain)?;
+        let buffers = unsafe { Supply::register(&ring, config) }.map_err(explain)?;
         let mut driver = Self {
             file_slots: register_file_table(&ring, config.registered_sockets),
             ring,
             buffers: ManuallyDrop::new(buffers),
             sockets: Slots::new(),
+            gathers: Gathers::new(),
             starved: BinaryHeap::new(),
             polls: 0,
             pace: Pace::new(Instant::now()),
-            coalesce: config.coalesce,
+            config: config.clone(),
             wakes,
             waker: Waker::new(move || {
                 // This could fail only on a full counter.
@@ -85,33 +90,46 @@ impl Driver for UringDriver {
     }
 
     fn adopt(&mut self, socket: OwnedFd) -> io::Result<SocketId> {
-        let slot = self.sockets.next_index();
-        let register =
-            || self.ring.submitter().register_files_update(slot as u32, &[socket.as_raw_fd()]);
-        let registered = slot < self.file_slots && register().is_ok();
-        Ok(self.sockets.insert(Socket::new(socket, slot, registered)))
+        let id = self.sockets.next_id();
+        let register = || {
+            self.ring.submitter().register_files_update(id.index() as u32, &[socket.as_raw_fd()])
+        };
+        let registered = id.index() < self.file_slots && register().is_ok();
+        Ok(self.sockets.insert(Socket::new(socket, id, registered, &self.config)))
     }
 
     #[inline]
     fn start_receiving(&mut self, id: SocketId) {
-        if let Some((socket, ring)) = self.open(id) {
-            socket.set_receiving(true, ring);
-        }
+        self.want(id, Want::Data);
     }
 
     #[inline]
     fn pause_receiving(&mut self, id: SocketId) {
-        if let Some((socket, ring)) = self.open(id) {
-            socket.set_receiving(false, ring);
-        }
+        self.want(id, Want::Nothing);
+    }
+
+    fn await_input(&mut self, id: SocketId) {
+        self.want(id, Want::Notice);
+    }
+
+    fn descriptor(&mut self, id: SocketId) -> Option<BorrowedFd<'_>> {
+        let socket: &Socket = self.open(id)?.0;
+        Some(socket.stream.as_fd())
     }
 
     #[inline]
-    fn send(&mut self, id: SocketId, buffer: Vec<u8>) -> Result<(), Vec<u8>> {
-        match self.open(id) {
-            Some((socket, ring)) => socket.send(buffer, ring),
-            None => Err(buffer),
-        }
+    fn send_with(
+        &mut self,
+        id: SocketId,
+        buffer: Vec<u8>,
+        loan: Option<Box<Loan>>,
+    ) -> Result<(), Vec<u8>> {
+        let is_free = |socket: &&mut Socket| !socket.closed && !socket.is_sending();
+        let Some(socket) = self.sockets.get(id).filter(is_free) else {
+            return Err(buffer);
+        };
+        socket.send(Outgoing::new(buffer, loan), &mut self.ring, &mut self.gathers);
+        Ok(())
     }
 
     fn shutdown_write(&mut self, id: SocketId) {
@@ -137,11 +155,9 @@ impl Driver for UringDriver {
         self.polls += 1;
         let busy = self.feed_starved();
         let timeout = if busy { Some(Duration::ZERO) } else { timeout };
-        let gathers = self.coalesce && self.pace.gathers() && timeout.is_none_or(|it| it > LINGER);
-        match gathers {
-            true => self.ring.enter(Some(LINGER), GATHER)?,
-            false => self.ring.enter(timeout, 0)?,
-        }
+        let may_linger = self.config.coalesce && timeout.is_none_or(|it| it > LINGER);
+        let batch = if may_linger { self.pace.batch() } else { 0 };
+        self.ring.enter(if batch > 0 { Some(LINGER) } else { timeout }, batch)?;
         let (before, mut bytes) = (completions.len(), 0);
         while let Some(entry) = self.ring.next_completion() {
             match Op::unpack(entry.user_data()) {
@@ -149,14 +165,23 @@ impl Driver for UringDriver {
                     bytes += usize::try_from(entry.result()).unwrap_or(0);
                     self.received(slot, &entry, completions);
                 }
-                Op::Send(slot) => self.wrote(slot, &entry, completions),
+                Op::Watch(slot) => {
+                    if let Some((id, socket)) = self.sockets.at(slot) {
+                        let stop = socket.receiver.watch_stopped(outcome(&entry), &mut self.ring);
+                        self.follow(id, stop, completions);
+                    }
+                }
+                Op::Send(slot) => self.wrote(slot, outcome(&entry), completions),
+                Op::Gather(slot) => self.gathered(slot, &entry, completions),
                 Op::Wake => self.woken(&entry, completions)?,
                 // The operation completed first, and reports for itself.
                 Op::Cancel => {}
             }
         }
-        self.buffers.adjust(bytes, self.starved.len());
-        self.pace.end_poll(self.polls, gathers && completions.len() == before, Instant::now);
+        if let Supply::Ring(buffers) = &mut *self.buffers {
+            buffers.adjust(bytes, self.starved.len());
+        }
+        self.pace.end_poll(self.polls, batch > 0 && completions.len() == before, Instant::now);
         Ok(())
     }
 }
@@ -167,55 +192,120 @@ impl UringDriver {
         Some((self.sockets.get(id).filter(|socket| !socket.closed)?, &mut self.ring))
     }
 
+    #[inline]
+    fn want(&mut self, id: SocketId, want: Want) {
+        if let Some((socket, ring)) = self.open(id) {
+            socket.receiver.want(want, ring);
+        }
+    }
+
     /// Offers the free buffers, and restarts a starved socket for each. Returns whether more wait
     /// that the next poll could restart.
     fn feed_starved(&mut self) -> bool {
-        let on_offer = self.buffers.refill();
-        for Reverse((_, id)) in iter::from_fn(|| self.starved.pop()).take(on_offer) {
-            if let Some(socket) = self.sockets.get(id) {
-                socket.restart(&mut self.ring);
+        let mut starved = iter::from_fn(|| self.starved.pop()).map(|Reverse((_, id))| id);
+        let has_buffers = match &mut *self.buffers {
+            Supply::Ring(buffers) => {
+                let on_offer = buffers.refill();
+                for id in starved.take(on_offer) {
+                    if let Some(socket) = self.sockets.get(id) {
+                        socket.receiver.restart(&mut self.ring);
+                    }
+                }
+                on_offer > 0
             }
-        }
-        on_offer > 0 && !self.starved.is_empty()
+            Supply::Registered(pool) => {
+                let mut bulk = 0;
+                while bulk < BULK_PER_POLL
+                    && let Some(buffer) = pool.take()
+                    && let Some(id) = starved.next()
+                {
+                    if let Some(socket) = self.sockets.get(id) {
+                        bulk += if socket.receiver.is_bulk { buffer.len() } else { 0 };
+                        socket.receiver.read_into(buffer, &mut self.ring);
+                    }
+                }
+                !pool.is_empty()
+            }
+        };
+        has_buffers && !self.starved.is_empty()
     }
 
     #[inline]
     fn received(&mut self, slot: usize, entry: &cqueue::Entry, completions: &mut Vec<Completion>) {
-        let buffer = cqueue::buffer_select(entry.flags()).and_then(|id| self.buffers.claim(id));
+        let picked = match (cqueue::buffer_select(entry.flags()), &mut *self.buffers) {
+            (Some(id), Supply::Ring(buffers)) => buffers.claim(id),
+            _ => None,
+        };
         let Some((id, socket)) = self.sockets.at(slot) else {
             return;
         };
-        let outcome = outcome(entry);
+        let (receiver, outcome) = (&mut socket.receiver, outcome(entry));
+        let buffer = picked.or_else(|| receiver.filling.take());
         if let (Some(mut data), &Ok(len @ 1..), false) = (buffer, &outcome, socket.closed) {
             data.truncate(len);
-            socket.is_bulk = len > BULK;
-            self.pace.count(mem::replace(&mut socket.last_fed, self.polls));
+            receiver.is_bulk = len > BULK;
+            self.pace.count(mem::replace(&mut receiver.last_fed, self.polls));
             completions.push(Completion::Received { socket: id, data });
         }
-        if cqueue::more(entry.flags()) {
-            return;
+        if !cqueue::more(entry.flags()) {
+            let stop = receiver.receive_stopped(outcome, &mut self.ring);
+            self.follow(id, stop, completions);
         }
-        match socket.receive_stopped(outcome, &mut self.ring) {
+    }
+
+    fn follow(&mut self, id: SocketId, stop: Stop, completions: &mut Vec<Completion>) {
+        let Some(socket) = self.sockets.get(id) else {
+            return;
+        };
+        match stop {
             _ if socket.is_finished() => self.release(id),
             _ if socket.closed => {}
             Stop::Handled => {}
+            Stop::Readable => completions.push(Completion::Readable { socket: id }),
             Stop::Ended(error) => completions.push(Completion::Ended { socket: id, error }),
             Stop::Starved => {
-                let handicap = if socket.is_bulk { BULK_HANDICAP } else { 0 };
-                self.starved.push(Reverse((socket.last_fed + handicap, id)));
+                let handicap = if socket.receiver.is_bulk { BULK_HANDICAP } else { 0 };
+                self.starved.push(Reverse((socket.receiver.last_fed + handicap, id)));
             }
         }
     }
 
     #[inline]
-    fn wrote(&mut self, slot: usize, entry: &cqueue::Entry, completions: &mut Vec<Completion>) {
+    fn wrote(
+        &mut self,
+        slot: usize,
+        outcome: io::Result<usize>,
+        completions: &mut Vec<Completion>,
+    ) {
         let Some((id, socket)) = self.sockets.at(slot) else {
             return;
         };
-        match socket.wrote(id, outcome(entry), &mut self.ring) {
+        match socket.wrote(outcome, &mut self.ring, &mut self.gathers) {
             Some(sent) => completions.push(sent),
             None if socket.is_finished() => self.release(id),
             None => {}
+        }
+    }
+
+    fn gathered(&mut self, slot: usize, entry: &cqueue::Entry, completions: &mut Vec<Completion>) {
+        let Some((id, report)) = self.gathers.complete(slot, entry) else {
+            return;
+        };
+        let Some(socket) = self.sockets.get(id) else {
+            return;
+        };
+        match report {
+            Report::Wrote { was_zero_copy } => {
+                let outcome = match outcome(entry) {
+                    Err(error) if was_zero_copy => Err(socket.forgive_zero_copy(error)),
+                    outcome => outcome,
+                };
+                self.wrote(id.index(), outcome, completions);
+            }
+            Report::Released { was_copied: true } if socket.zero_copy == ZeroCopy::Auto => {
+                socket.zero_copy = ZeroCopy::Off;
+            }
+            Report::Released { .. } => {}
         }
     }
 
@@ -242,7 +332,7 @@ impl UringDriver {
 
     /// Closes the descriptor of a finished socket, and frees its slot.
     fn release(&mut self, id: SocketId) {
-        if self.sockets.remove(id).is_some_and(|socket| socket.registered) {
+        if self.sockets.remove(id).is_some_and(|socket| socket.is_registered()) {
             // Clearing a slot allocates nothing. Were it to fail, the slot's next socket would
             // replace this one.
             let _ = self.ring.submitter().register_files_update(id.index() as u32, &[-1]);

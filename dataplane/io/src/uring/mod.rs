@@ -5,8 +5,12 @@ mod buffers;
 mod diagnose;
 #[allow(unsafe_code)]
 mod driver;
+#[allow(unsafe_code)]
+mod gather;
 mod op;
 mod pace;
+#[allow(unsafe_code)]
+mod receiver;
 #[allow(unsafe_code)]
 mod ring;
 #[allow(unsafe_code)]

@@ -1,7 +1,7 @@
 //! Tells operations apart when they complete.
 //!
 //! ```text
-//! user data:  63                     2 1   0
+//! user data:  63                     3 2   0
 //!            |          slot          | kind |
 //! ```
 //!
@@ -10,7 +10,11 @@
 #[derive(Clone, Copy)]
 pub(super) enum Op {
     Receive(usize),
+    /// A wait for input that reads none.
+    Watch(usize),
     Send(usize),
+    /// A send with a loan. The slot is that of its gather, and not of its socket.
+    Gather(usize),
     Wake,
     Cancel,
 }
@@ -18,21 +22,26 @@ pub(super) enum Op {
 impl Op {
     #[inline]
     pub fn pack(self) -> u64 {
-        match self {
-            Self::Receive(slot) => (slot as u64) << 2,
-            Self::Send(slot) => (slot as u64) << 2 | 1,
-            Self::Wake => 2,
-            Self::Cancel => 3,
-        }
+        let (slot, kind) = match self {
+            Self::Receive(slot) => (slot, 0),
+            Self::Watch(slot) => (slot, 1),
+            Self::Send(slot) => (slot, 2),
+            Self::Gather(slot) => (slot, 3),
+            Self::Wake => (0, 4),
+            Self::Cancel => (0, 5),
+        };
+        (slot as u64) << 3 | kind
     }
 
     #[inline]
     pub fn unpack(user_data: u64) -> Self {
-        let slot = (user_data >> 2) as usize;
-        match user_data & 3 {
+        let slot = (user_data >> 3) as usize;
+        match user_data & 7 {
             0 => Self::Receive(slot),
-            1 => Self::Send(slot),
-            2 => Self::Wake,
+            1 => Self::Watch(slot),
+            2 => Self::Send(slot),
+            3 => Self::Gather(slot),
+            4 => Self::Wake,
             _ => Self::Cancel,
         }
     }

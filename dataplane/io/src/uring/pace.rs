@@ -6,32 +6,34 @@
 
 use std::time::{Duration, Instant};
 
-/// How many receives to wait for, and for how long at most.
-pub(super) const GATHER: u32 = 6;
+/// The longest wait for a batch.
 pub(super) const LINGER: Duration = Duration::from_micros(100);
+/// A batch is one receive for so many busy sockets, which leaves the others time to send theirs.
+const SOCKETS_PER_RECEIVE: u32 = 4;
 
 /// The load is judged after so many receives.
 const WINDOW: u32 = 128;
 /// They must have come within this, which is 25,000 a second, and from so many sockets.
 const BRISK: Duration = Duration::from_micros(40 * WINDOW as u64);
-const SOCKETS: u32 = 4 * GATHER;
+const SOCKETS: u32 = 24;
 
 pub(super) struct Pace {
     /// When the window began, by the clock and by the count of polls.
     began: (Instant, u64),
     receives: u32,
     sockets: u32,
-    gathers: bool,
+    batch: u32,
 }
 
 impl Pace {
     pub fn new(now: Instant) -> Self {
-        Self { began: (now, 1), receives: 0, sockets: 0, gathers: false }
+        Self { began: (now, 1), receives: 0, sockets: 0, batch: 0 }
     }
 
+    /// How many receives to wait for, or zero.
     #[inline]
-    pub fn gathers(&self) -> bool {
-        self.gathers
+    pub fn batch(&self) -> u32 {
+        self.batch
     }
 
     /// Counts a receive of a socket whose previous one came in the poll `last_fed`.
@@ -44,11 +46,14 @@ impl Pace {
     /// Ends the poll with this number, which waited in vain if it `was_empty`.
     #[inline]
     pub fn end_poll(&mut self, poll: u64, was_empty: bool, now: impl FnOnce() -> Instant) {
-        self.gathers &= !was_empty;
+        if was_empty {
+            self.batch = 0;
+        }
         if self.receives >= WINDOW {
             let now = now();
-            let gathers = self.sockets >= SOCKETS && now - self.began.0 <= BRISK;
-            *self = Self { began: (now, poll + 1), receives: 0, sockets: 0, gathers };
+            let is_busy = self.sockets >= SOCKETS && now - self.began.0 <= BRISK;
+            let batch = if is_busy { self.sockets / SOCKETS_PER_RECEIVE } else { 0 };
+            *self = Self { began: (now, poll + 1), receives: 0, sockets: 0, batch };
         }
     }
 }
@@ -70,12 +75,13 @@ mod tests {
 
     #[test]
     fn only_many_busy_sockets_are_gathered_and_only_while_they_send() {
-        assert!(!after_load(1, 10).gathers());
-        assert!(!after_load(16, 10).gathers());
-        assert!(!after_load(50, 45).gathers());
+        let loads = [(1, 10), (16, 10), (50, 45), (24, 20), (50, 20), (900, 20)];
+        assert_eq!(
+            loads.map(|(sockets, gap)| after_load(sockets, gap).batch()),
+            [0, 0, 0, 6, 12, 32]
+        );
         let mut pace = after_load(50, 20);
-        assert!(pace.gathers());
         pace.end_poll(1001, true, Instant::now);
-        assert!(!pace.gathers());
+        assert_eq!(pace.batch(), 0);
     }
 }

@@ -3,15 +3,28 @@
 use std::collections::VecDeque;
 use std::io;
 use std::rc::Rc;
+use std::sync::atomic::{Ordering, fence};
 use std::time::Duration;
 
-use io_uring::types::{SubmitArgs, Timespec};
-use io_uring::{EnterFlags, IoUring, Submitter, cqueue, squeue};
+use io_uring::types::{Fd, SubmitArgs, Timespec};
+use io_uring::{EnterFlags, IoUring, Submitter, cqueue, opcode, squeue};
+
+use super::op::Op;
+use crate::Config;
 
 /// Multishot receives complete many times for one submission. The kernel keeps what overflows.
 const COMPLETIONS_PER_SUBMISSION: u32 = 8;
 /// Far beyond any real wait, and small enough for the kernel's signed time.
 const LONGEST_WAIT: Duration = Duration::from_secs(u32::MAX as u64);
+/// How long the kernel's polling thread looks for more work before it sleeps.
+const POLLING_MILLIS: u32 = 1;
+
+/// How an operation names a socket: by its descriptor, or by its slot in the ring's file table.
+#[derive(Clone, Copy)]
+pub(super) struct Target {
+    pub fd: Fd,
+    pub flags: squeue::Flags,
+}
 
 pub(super) struct Ring {
     /// Kept because it remembers the ring's registered descriptor. It borrows from `ring`.
@@ -21,13 +34,18 @@ pub(super) struct Ring {
     /// Entries that found the submission queue full, in order. A few for each socket at most.
     backlog: VecDeque<squeue::Entry>,
     wait_flags: EnterFlags,
+    /// A kernel thread takes the submissions as they come.
+    is_polled: bool,
 }
 
 impl Ring {
-    pub fn new(depth: u32) -> io::Result<Self> {
-        let ring = IoUring::builder()
-            .setup_single_issuer()
-            .setup_defer_taskrun()
+    pub fn new(config: &Config) -> io::Result<Self> {
+        let (mut builder, depth) = (IoUring::builder(), config.queue_depth);
+        match config.sqpoll {
+            true => builder.setup_sqpoll(POLLING_MILLIS),
+            false => builder.setup_single_issuer().setup_defer_taskrun(),
+        };
+        let ring = builder
             .setup_submit_all()
             .setup_cqsize(depth * COMPLETIONS_PER_SUBMISSION)
             .dontfork()
@@ -42,7 +60,7 @@ impl Ring {
         let mut wait_flags = EnterFlags::GETEVENTS | EnterFlags::EXT_ARG;
         // Otherwise an idle worker shows as a core that waits for the disk.
         wait_flags.set(EnterFlags::NO_IOWAIT, ring.params().is_feature_no_iowait());
-        Ok(Self { submitter, ring, backlog: VecDeque::new(), wait_flags })
+        Ok(Self { submitter, ring, backlog: VecDeque::new(), wait_flags, is_polled: config.sqpoll })
     }
 
     pub fn submitter(&self) -> &Submitter<'_> {
@@ -66,6 +84,13 @@ impl Ring {
         if !self.backlog.is_empty() || unsafe { self.submissions().push(&entry) }.is_err() {
             self.backlog.push_back(entry);
         }
+    }
+
+    /// Entries are submitted in order, so this cannot reach a later operation of the same slot.
+    pub fn cancel(&mut self, op: Op) {
+        let entry = opcode::AsyncCancel::new(op.pack()).build().flags(squeue::Flags::SKIP_SUCCESS);
+        // SAFETY: a cancellation names no memory and no descriptor.
+        unsafe { self.push(entry.user_data(Op::Cancel.pack())) };
     }
 
     /// Submits what is queued, runs deferred work, and waits up to `timeout` for a completion.
@@ -97,6 +122,10 @@ impl Ring {
             // SAFETY: whoever pushed the entry vouched for it.
             match unsafe { self.submissions().push(&entry) } {
                 Ok(()) => drop(self.backlog.pop_front()),
+                Err(_) if self.is_polled => {
+                    self.submitter.submit()?;
+                    self.submitter.squeue_wait()?;
+                }
                 Err(_) => drop(self.submitter.submit()?),
             }
         }
@@ -110,6 +139,19 @@ impl Ring {
             (_, 0) => 1,
             _ => queued + gather,
         };
+        let mut flags = self.wait_flags;
+        if self.is_polled {
+            // The thread sets its flag and then looks at the queue; this does the reverse.
+            fence(Ordering::SeqCst);
+            let queue = self.submissions();
+            flags.set(EnterFlags::SQ_WAKEUP, queued > 0 && queue.need_wakeup());
+            let needs_call = flags.contains(EnterFlags::SQ_WAKEUP) || queue.cq_overflow();
+            drop(queue);
+            // SAFETY: `&mut self` shows that no other view of the queue exists.
+            if !needs_call && unsafe { self.ring.completion_shared() }.len() >= wanted as usize {
+                return Ok(());
+            }
+        }
         let limit = timeout.map(|timeout| Timespec::from(timeout.min(LONGEST_WAIT)));
         let args = match &limit {
             Some(limit) => SubmitArgs::new().timespec(limit),
@@ -118,8 +160,7 @@ impl Ring {
         // The crate's safe calls leave out GETEVENTS when no completion is wanted, and deferred
         // work runs only under that flag.
         // SAFETY: `args` is the structure that EXT_ARG announces, and it outlives the call.
-        unsafe { self.submitter.enter(queued, wanted, self.wait_flags.bits(), Some(&args)) }
-            .map(drop)
+        unsafe { self.submitter.enter(queued, wanted, flags.bits(), Some(&args)) }.map(drop)
     }
 }
 

@@ -1,137 +1,124 @@
-//! One socket's operations in flight.
+//! One socket, and its send in flight.
 //!
-//! The kernel uses the descriptor and the outgoing buffer until those complete, so the driver
-//! drops a socket only when [`Socket::is_finished`].
+//! The kernel uses the descriptor and the outgoing buffer until its operations complete, so the
+//! driver drops a socket only when [`Socket::is_finished`].
 
 use std::io;
 use std::net::TcpStream;
 use std::os::fd::{AsRawFd, OwnedFd};
+use std::time::Duration;
 
 use io_uring::squeue::Flags;
 use io_uring::{opcode, types::Fd};
+use socket2::SockRef;
 
-use super::buffers::GROUP;
+use super::gather::{Gathers, MAX_SEND_LEN};
 use super::op::Op;
-use super::ring::Ring;
-use crate::outgoing::{Outgoing, is_transient, shutdown_after};
-use crate::{Completion, SocketId};
+use super::receiver::Receiver;
+use super::ring::{Ring, Target};
+use crate::driver::Want;
+use crate::outgoing::{Outgoing, Rest, shutdown_after};
+use crate::{Completion, Config, SocketId, ZeroCopy};
 
-/// A completion's result is an `i32`, so a larger buffer goes in parts.
-const MAX_SEND_LEN: usize = 1 << 30;
+/// A shorter loan costs less to copy than to pin.
+const MIN_ZERO_COPY: usize = 32 << 10;
+/// How long the peer of a closed socket may keep loans alive by not reading.
+const LAST_CHANCE: Duration = Duration::from_secs(10);
 
 pub(super) struct Socket {
     /// Any stream socket. It is kept beside its registration, since io_uring's own shutdown
     /// would start a kernel thread.
-    stream: TcpStream,
-    slot: usize,
-    /// Whether the ring's file table has it, at `slot`.
-    pub registered: bool,
-    /// Whether the caller wants input. `receive` follows as completions allow.
-    wanted: bool,
-    receive: Receive,
-    /// The poll in which data last came.
-    pub last_fed: u64,
-    pub is_bulk: bool,
-    /// Present exactly while a send is queued or in flight.
+    pub stream: TcpStream,
+    id: SocketId,
+    target: Target,
+    pub receiver: Receiver,
+    /// Present exactly while a send is queued or in flight, as the operation `sending`.
     outgoing: Option<Outgoing>,
+    sending: Op,
+    pub zero_copy: ZeroCopy,
+    has_lent_pages: bool,
     pub closed: bool,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Receive {
-    Idle,
-    Armed,
-    /// Armed, with a cancellation behind it. Another may start only after its last completion,
-    /// or the two could deliver out of order.
-    Cancelling,
-    /// In the driver's queue for buffers.
-    Starved,
-    Ended,
-}
-
-/// What became of a multishot receive after its last completion.
-pub(super) enum Stop {
-    /// It was started again, or is not wanted.
-    Handled,
-    Starved,
-    Ended(Option<io::Error>),
-}
-
 impl Socket {
-    pub fn new(socket: OwnedFd, slot: usize, registered: bool) -> Self {
+    /// It is `registered` if the ring's file table has it, in its slot.
+    pub fn new(socket: OwnedFd, id: SocketId, registered: bool, config: &Config) -> Self {
+        let target = match registered {
+            true => Target { fd: Fd(id.index() as i32), flags: Flags::FIXED_FILE },
+            false => Target { fd: Fd(socket.as_raw_fd()), flags: Flags::empty() },
+        };
         Self {
             stream: socket.into(),
-            slot,
-            registered,
-            wanted: false,
-            receive: Receive::Idle,
-            last_fed: 0,
-            is_bulk: false,
+            id,
+            target,
+            receiver: Receiver::new(target, id.index(), config.receive),
             outgoing: None,
+            sending: Op::Send(id.index()),
+            zero_copy: config.zero_copy,
+            has_lent_pages: false,
             closed: false,
         }
     }
 
-    pub fn set_receiving(&mut self, wanted: bool, ring: &mut Ring) {
-        self.wanted = wanted;
-        match self.receive {
-            Receive::Idle if wanted => self.arm(ring),
-            Receive::Armed if !wanted => {
-                self.receive = Receive::Cancelling;
-                cancel(Op::Receive(self.slot), ring);
-            }
-            _ => {}
-        }
-    }
-
-    /// Starts receiving again if that is still wanted. No receive is in flight.
-    pub fn restart(&mut self, ring: &mut Ring) {
-        self.receive = Receive::Idle;
-        self.set_receiving(self.wanted, ring);
-    }
-
-    pub fn receive_stopped(&mut self, outcome: io::Result<usize>, ring: &mut Ring) -> Stop {
-        match outcome {
-            Err(error) if error.raw_os_error() == Some(libc::ENOBUFS) => {
-                self.receive = Receive::Starved;
-                return Stop::Starved;
-            }
-            Err(error) if error.raw_os_error() == Some(libc::ECANCELED) || is_transient(&error) => {
-            }
-            // The kernel ends a multishot operation when the completion queue is full.
-            Ok(1..) => {}
-            end => {
-                self.receive = Receive::Ended;
-                return Stop::Ended(end.err());
-            }
-        }
-        self.restart(ring);
-        Stop::Handled
+    pub fn is_registered(&self) -> bool {
+        self.target.flags.contains(Flags::FIXED_FILE)
     }
 
     #[inline]
-    pub fn send(&mut self, buffer: Vec<u8>, ring: &mut Ring) -> Result<(), Vec<u8>> {
-        if self.outgoing.is_some() {
-            return Err(buffer);
+    pub fn is_sending(&self) -> bool {
+        self.outgoing.is_some()
+    }
+
+    /// Sends what is left of `outgoing`. No other send is in flight.
+    #[inline]
+    pub fn send(&mut self, outgoing: Outgoing, ring: &mut Ring, gathers: &mut Gathers) {
+        // The bytes are on the heap, and stay untouched in `outgoing` until `wrote` is told of the
+        // completion. Until then the socket is not finished, so not dropped.
+        match self.outgoing.insert(outgoing).rest() {
+            Rest::Whole(rest) => {
+                self.sending = Op::Send(self.id.index());
+                let len = rest.len().min(MAX_SEND_LEN) as u32;
+                let send = opcode::Send::new(self.target.fd, rest.as_ptr(), len);
+                let entry = send.flags(libc::MSG_NOSIGNAL).build().flags(self.target.flags);
+                // SAFETY: as said above.
+                unsafe { ring.push(entry.user_data(self.sending.pack())) };
+            }
+            Rest::Parts(parts, loan) => {
+                let zero_copy = self.zero_copy != ZeroCopy::Off && parts[1].len() >= MIN_ZERO_COPY;
+                self.has_lent_pages |= zero_copy;
+                let to = (self.id, self.target);
+                // SAFETY: as said above.
+                self.sending = unsafe { gathers.send(to, (parts, loan), zero_copy, ring) };
+            }
         }
-        self.send_rest(Outgoing::new(buffer), ring);
-        Ok(())
     }
 
     #[inline]
     pub fn wrote(
         &mut self,
-        id: SocketId,
         outcome: io::Result<usize>,
         ring: &mut Ring,
+        gathers: &mut Gathers,
     ) -> Option<Completion> {
         let mut outgoing = self.outgoing.take().filter(|_| !self.closed)?;
         match outgoing.advance(outcome) {
-            Some(result) => Some(outgoing.finish(id, &self.stream, result)),
+            Some(result) => Some(outgoing.finish(self.id, &self.stream, result)),
             None => {
-                self.send_rest(outgoing, ring);
+                self.send(outgoing, ring, gathers);
                 None
             }
+        }
+    }
+
+    /// Turns a refusal of zero copy into a reason to send again, and from now on with a copy: the
+    /// socket is not plain TCP, the kernel is too old, or no more memory may be locked.
+    pub fn forgive_zero_copy(&mut self, error: io::Error) -> io::Error {
+        match error.raw_os_error() {
+            Some(libc::EOPNOTSUPP | libc::EINVAL | libc::ENOMEM | libc::ENOBUFS) => {
+                self.zero_copy = ZeroCopy::Off;
+                io::ErrorKind::Interrupted.into()
+            }
+            _ => error,
         }
     }
 
@@ -141,53 +128,19 @@ impl Socket {
 
     pub fn close(&mut self, ring: &mut Ring) {
         self.closed = true;
-        self.set_receiving(false, ring);
+        self.receiver.want(Want::Nothing, ring);
         if self.outgoing.is_some() {
-            cancel(Op::Send(self.slot), ring);
+            ring.cancel(self.sending);
+        }
+        if self.has_lent_pages {
+            // A socket that lacks the option is not TCP, and has refused the pages.
+            let _ = SockRef::from(&self.stream).set_tcp_user_timeout(Some(LAST_CHANCE));
         }
     }
 
     /// Whether it is closed and the kernel is done with it.
     #[inline]
     pub fn is_finished(&self) -> bool {
-        self.closed
-            && self.outgoing.is_none()
-            && !matches!(self.receive, Receive::Armed | Receive::Cancelling)
+        self.closed && self.outgoing.is_none() && !self.receiver.is_busy()
     }
-
-    fn arm(&mut self, ring: &mut Ring) {
-        self.receive = Receive::Armed;
-        let (fd, flags) = self.target();
-        let entry = opcode::RecvMulti::new(fd, GROUP).build().flags(flags);
-        // SAFETY: the socket is not finished, so not dropped, until the receive stops. The buffers
-        // outlive every socket.
-        unsafe { ring.push(entry.user_data(Op::Receive(self.slot).pack())) };
-    }
-
-    #[inline]
-    fn send_rest(&mut self, outgoing: Outgoing, ring: &mut Ring) {
-        let (fd, flags) = self.target();
-        let rest = self.outgoing.insert(outgoing).rest();
-        let send = opcode::Send::new(fd, rest.as_ptr(), rest.len().min(MAX_SEND_LEN) as u32);
-        let entry = send.flags(libc::MSG_NOSIGNAL).build().flags(flags);
-        // SAFETY: the bytes are on the heap, and stay untouched in `outgoing` until `wrote` is
-        // told of the completion. Until then the socket is not finished, so not dropped.
-        unsafe { ring.push(entry.user_data(Op::Send(self.slot).pack())) };
-    }
-
-    #[inline]
-    fn target(&self) -> (Fd, Flags) {
-        if self.registered {
-            (Fd(self.slot as i32), Flags::FIXED_FILE)
-        } else {
-            (Fd(self.stream.as_raw_fd()), Flags::empty())
-        }
-    }
-}
-
-/// Entries are submitted in order, so this cannot reach a later operation of the same slot.
-fn cancel(op: Op, ring: &mut Ring) {
-    let entry = opcode::AsyncCancel::new(op.pack()).build().flags(Flags::SKIP_SUCCESS);
-    // SAFETY: a cancellation names no memory and no descriptor.
-    unsafe { ring.push(entry.user_data(Op::Cancel.pack())) };
 }

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::io::{self, Read, Write};
 use std::net::{TcpListener, TcpStream};
+use std::os::fd::OwnedFd;
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
@@ -27,6 +28,7 @@ pub struct Harness<D> {
 #[derive(Default)]
 pub struct Log {
     pub input: Vec<u8>,
+    pub readable: bool,
     pub end: Option<Option<io::Error>>,
     pub sent: Option<(Vec<u8>, io::Result<()>)>,
 }
@@ -51,10 +53,14 @@ impl<D: Driver> Harness<D> {
         let (ours, _) = self.listener.accept().unwrap();
         ours.set_nonblocking(true).unwrap();
         setsockopt(&ours, sockopt::SndBuf, &(128 << 10)).unwrap();
-        let socket = self.driver.adopt(ours.into()).unwrap();
+        (self.adopt(ours.into()), peer)
+    }
+
+    pub fn adopt(&mut self, ours: OwnedFd) -> SocketId {
+        let socket = self.driver.adopt(ours).unwrap();
         assert!(self.logs.insert(socket, Log::default()).is_none());
         self.driver.start_receiving(socket);
-        (socket, peer)
+        socket
     }
 
     pub fn close(&mut self, socket: SocketId) {
@@ -78,6 +84,7 @@ impl<D: Driver> Harness<D> {
                         held.push(data);
                     }
                 }
+                Completion::Readable { socket } => self.log(socket).readable = true,
                 Completion::Ended { socket, error } => {
                     assert!(self.log(socket).end.replace(error).is_none())
                 }
@@ -140,7 +147,7 @@ pub fn flood(mut peer: TcpStream, len: usize) -> JoinHandle<io::Result<()>> {
     thread::spawn(move || peer.write_all(&pattern(len)))
 }
 
-pub fn read_to_end(mut peer: TcpStream) -> Vec<u8> {
+pub fn read_to_end(mut peer: impl Read) -> Vec<u8> {
     let mut bytes = Vec::new();
     peer.read_to_end(&mut bytes).unwrap();
     bytes

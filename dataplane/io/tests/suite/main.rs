@@ -2,15 +2,24 @@
 
 mod closing;
 mod harness;
+mod lending;
 mod receiving;
 mod sending;
 mod turns;
 
 use larder_io::Config;
+#[cfg(target_os = "linux")]
+use larder_io::{Receive, ZeroCopy};
 
 /// Few, small buffers and short queues, so that every kind of shortage happens all the time.
 fn cramped() -> Config {
-    Config { buffers: 4, buffer_len: 512, queue_depth: 2, registered_sockets: 2, coalesce: true }
+    Config {
+        buffers: 4,
+        buffer_len: 512,
+        queue_depth: 2,
+        registered_sockets: 2,
+        ..Config::default()
+    }
 }
 
 macro_rules! suite {
@@ -23,6 +32,10 @@ macro_rules! suite {
             receiving::running_out_of_buffers_neither_loses_nor_spins,
             receiving::sockets_take_turns_at_scarce_buffers,
             receiving::lent_data_outlives_the_driver,
+            receiving::reading_for_oneself_keeps_the_order,
+            lending::a_loan_goes_out_in_its_place_and_is_let_go,
+            lending::a_unix_socket_takes_a_loan_too,
+            lending::a_loan_to_a_lost_peer_is_let_go,
             sending::a_large_send_arrives_whole_before_the_shutdown,
             sending::a_socket_has_one_send_at_a_time,
             sending::a_send_to_a_lost_peer_fails_without_a_signal,
@@ -51,13 +64,43 @@ macro_rules! suite {
 
 suite!(mio, larder_io::MioDriver, Config::default());
 suite!(mio_cramped, larder_io::MioDriver, cramped());
+suite!(tokio, larder_io::TokioDriver, Config::default());
+suite!(tokio_cramped, larder_io::TokioDriver, cramped());
+
+macro_rules! on_uring {
+    ($($name:ident: $config:expr;)*) => {
+        $(#[cfg(target_os = "linux")] suite!($name, larder_io::UringDriver, $config);)*
+    };
+}
+
+on_uring! {
+    uring: Config::default();
+    uring_cramped: cramped();
+    uring_unregistered: Config { registered_sockets: 0, ..Config::default() };
+    uring_single: Config { receive: Receive::Single, zero_copy: ZeroCopy::Off, ..cramped() };
+    uring_registered: Config { receive: Receive::Registered, ..cramped() };
+    uring_zero_copy: Config { zero_copy: ZeroCopy::Always, ..Config::default() };
+    uring_sqpoll: Config { sqpoll: true, ..cramped() };
+}
+
+#[test]
 #[cfg(target_os = "linux")]
-suite!(uring, larder_io::UringDriver, Config::default());
-#[cfg(target_os = "linux")]
-suite!(uring_cramped, larder_io::UringDriver, cramped());
-#[cfg(target_os = "linux")]
-suite!(
-    uring_unregistered,
-    larder_io::UringDriver,
-    Config { registered_sockets: 0, ..Config::default() }
-);
+fn timestamps_tell_when_data_came() {
+    use std::io::Write;
+    use std::time::SystemTime;
+
+    let config = Config { timestamps: true, ..Config::default() };
+    let mut h = harness::Harness::<larder_io::MioDriver>::new(config);
+    let (_, mut peer) = h.connect();
+    // The kernel takes a moment to begin stamping packets.
+    let is_stamped = (0..1000).any(|_| {
+        h.held = Some(Vec::new());
+        let before = SystemTime::now();
+        peer.write_all(b"ping").unwrap();
+        h.until(|h| h.held.as_ref().is_some_and(|held| !held.is_empty()));
+        let arrived = h.held.as_ref().unwrap()[0].arrived();
+        h.idle();
+        arrived.inspect(|at| assert!((before..=SystemTime::now()).contains(at))).is_some()
+    });
+    assert!(is_stamped);
+}

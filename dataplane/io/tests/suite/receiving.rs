@@ -104,3 +104,27 @@ pub fn lent_data_outlives_the_driver(mut h: Harness<impl Driver>) {
     data.make_ascii_uppercase();
     assert_eq!(&*data, b"KEPT");
 }
+
+pub fn reading_for_oneself_keeps_the_order(mut h: Harness<impl Driver>) {
+    let (socket, peer) = h.connect();
+    h.driver.await_input(socket);
+    assert!(h.idle() < 100 && !h.log(socket).readable);
+
+    let (writer, mut own_reads) = (flood(peer, 1 << 20), 0);
+    while h.log(socket).end.is_none() {
+        h.driver.await_input(socket);
+        h.until(|h| h.log(socket).readable || h.log(socket).end.is_some());
+        h.log(socket).readable = false;
+        let mut buffer = [0; 30_000];
+        if let Ok(len) = h.driver.read_now(socket, |fd| Ok(nix::unistd::read(fd, &mut buffer)?)) {
+            h.log(socket).input.extend_from_slice(&buffer[..len]);
+            own_reads += usize::from(len > 0);
+        }
+        let before = h.log(socket).input.len();
+        h.driver.start_receiving(socket);
+        h.until(|h| h.log(socket).input.len() > before || h.log(socket).end.is_some());
+    }
+    h.expect_stream(socket, &pattern(1 << 20));
+    writer.join().unwrap().unwrap();
+    assert!(own_reads > 0);
+}

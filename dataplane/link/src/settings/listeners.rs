@@ -24,6 +24,8 @@ impl Listen {
             ("listen.memcache", self.memcache.map(Endpoint::Tcp), Port::Memcache, true),
             ("listen.plain_resp", self.plain_resp.clone(), Port::Resp, false),
             ("listen.plain_memcache", self.plain_memcache.clone(), Port::Memcache, false),
+            ("listen.ping", self.ping.map(Endpoint::Tcp), Port::Ping, false),
+            ("listen.echo", self.echo.map(Endpoint::Tcp), Port::Echo, false),
         ];
         all.into_iter().filter_map(|(key, endpoint, port, is_tls)| {
             Some(Entrance { key, endpoint: endpoint?, port, is_tls })
@@ -57,6 +59,8 @@ impl Entrance {
             (Port::Resp, false) => "RESP and HTTP without TLS",
             (Port::Memcache, true) => "memcache over TLS",
             (Port::Memcache, false) => "memcache without TLS",
+            (Port::Ping, _) => "the ping protocol, without TLS or a login",
+            (Port::Echo, _) => "the echo protocol, without TLS or a login",
         }
     }
 }

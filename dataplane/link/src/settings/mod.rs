@@ -25,7 +25,9 @@ pub use saved::Saved;
 pub use table::{
     Cache, Dataplane, Disk, KEYS, Limits, Listen, Log, Settings, Shutdown, Snapshot, Tls,
 };
-pub use values::{DiskIo, Endpoint, HugePages, IoDriver, LogFormat, cpu_list};
+pub use values::{
+    DiskIo, Endpoint, HugePages, IoDriver, LogFormat, ReceiveMode, ZeroCopy, cpu_list,
+};
 
 use crate::stored::StoredError;
 use crate::text::TextError;
@@ -77,18 +79,6 @@ impl Settings {
         })
     }
 
-    /// The keys that the user set and that this version does not act on.
-    pub fn ignored(&self) -> impl Iterator<Item = &'static Key> {
-        self.entries().filter_map(|(key, text, source)| {
-            let ignored = match key.support {
-                Support::Full => false,
-                Support::Reserved => *source != Source::Default,
-                Support::ReservedValue(value) => text.eq_ignore_ascii_case(value),
-            };
-            ignored.then_some(key)
-        })
-    }
-
     /// Whether the value of the key called `name` was left to Larder.
     pub fn is_auto(&self, name: &str) -> bool {
         Key::named(name).is_some_and(|key| self.choices.get(key).0.eq_ignore_ascii_case("auto"))
@@ -99,7 +89,7 @@ impl Settings {
         if listen.plain_tenant.is_none() || listen.force_plain_tenant {
             return Ok(());
         }
-        for entrance in listen.entrances().filter(|entrance| !entrance.is_tls) {
+        for entrance in listen.entrances().filter(|it| !it.is_tls && !it.port.is_probe()) {
             if let Endpoint::Tcp(address) = entrance.endpoint
                 && !address.ip().to_canonical().is_loopback()
             {
@@ -117,7 +107,6 @@ pub struct Key {
     pub name: &'static str,
     /// The default, as a user would write it.
     pub default: &'static str,
-    pub support: Support,
     doc: &'static str,
 }
 
@@ -141,15 +130,6 @@ impl Key {
     pub fn is_for_host(&self) -> bool {
         table::FOR_HOST.contains(&self.name)
     }
-}
-
-/// Whether this version acts on a key. What is reserved is still accepted and checked.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Support {
-    Full,
-    Reserved,
-    /// All of the key's values work but this one.
-    ReservedValue(&'static str),
 }
 
 /// The values that the user gave, as text, by the name of their key.

@@ -31,7 +31,6 @@ fn the_defaults_are_the_promised_ones() {
     assert_eq!(settings.limits.max_key, 65_536);
     assert_eq!(settings.limits.max_value, 64 << 20);
     assert_eq!(settings.limits.login_timeout, Duration::from_secs(10));
-    assert_eq!(settings.ignored().count(), 0);
 }
 
 #[test]
@@ -141,14 +140,6 @@ fn a_plain_tenant_stays_on_loopback_unless_forced() {
         assert!(matches!(load(exposed, unforced), Err(SettingsError::PlainTenantExposed(_))));
         assert!(load(exposed, forced).is_ok());
     }
-}
-
-#[test]
-fn reserved_keys_and_values_are_reported_as_ignored() {
-    let ignored = |pair| with(pair).ignored().map(|key| key.name).collect::<Vec<_>>();
-    assert_eq!(ignored("listen.ping=127.0.0.1:7000"), ["listen.ping"]);
-    assert_eq!(ignored("dataplane.io=Tokio"), ["dataplane.io"]);
-    assert!(ignored("dataplane.io=mio").is_empty());
 }
 
 #[test]

@@ -31,8 +31,23 @@ pub enum IoDriver {
     Auto,
     Uring,
     Mio,
-    /// Reserved: this version treats it as `Auto`.
     Tokio,
+}
+
+/// The value of `dataplane.receive`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ReceiveMode {
+    Multishot,
+    Single,
+    Registered,
+}
+
+/// The value of `dataplane.zero_copy`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ZeroCopy {
+    Off,
+    Auto,
+    Always,
 }
 
 /// The value of `cache.huge_pages`.
@@ -211,6 +226,15 @@ pub fn boolean(text: &str) -> Parsed<bool> {
 pub fn io_driver(text: &str) -> Parsed<IoDriver> {
     use IoDriver::{Auto, Mio, Tokio, Uring};
     one_of(text, &[("auto", Auto), ("uring", Uring), ("mio", Mio), ("tokio", Tokio)])
+}
+
+pub fn receive_mode(text: &str) -> Parsed<ReceiveMode> {
+    use ReceiveMode::{Multishot, Registered, Single};
+    one_of(text, &[("multishot", Multishot), ("single", Single), ("registered", Registered)])
+}
+
+pub fn zero_copy(text: &str) -> Parsed<ZeroCopy> {
+    one_of(text, &[("off", ZeroCopy::Off), ("auto", ZeroCopy::Auto), ("always", ZeroCopy::Always)])
 }
 
 /// Page sizes go by many spellings, and here `2MB` can only mean 2 MiB.

@@ -36,12 +36,16 @@ pub enum Piece {
 }
 
 impl Body {
-    pub(super) fn of_len(len: u64) -> Self {
+    pub fn of_len(len: u64) -> Self {
         Self { is_chunked: false, next: if len == 0 { Next::Nothing } else { Next::Data(len) } }
     }
 
     pub(super) fn chunked() -> Self {
         Self { is_chunked: true, next: Next::Size }
+    }
+
+    pub fn is_chunked(&self) -> bool {
+        self.is_chunked
     }
 
     pub fn is_over(&self) -> bool {

@@ -7,6 +7,7 @@
 
 use super::table::{self, Keys};
 use super::{Broken, Expiry, Fault, Limits, Mode, Op, Request};
+use crate::LongValue;
 
 pub const MAGIC: u8 = 0x80;
 pub const HEADER_LEN: usize = 24;
@@ -65,6 +66,14 @@ impl<'a> Header<'a> {
             Op::Refuse(_) => 0,
             _ => self.body_len(),
         }
+    }
+
+    /// Its value, once all that comes before that is in `input`.
+    pub fn long_value(self, input: &[u8]) -> Option<LongValue> {
+        let start = HEADER_LEN + self.head_len();
+        let mut stub = input.get(..start)?.to_vec();
+        stub[8..12].copy_from_slice(&(self.head_len() as u32).to_be_bytes());
+        Some(LongValue { start, len: self.body_len().checked_sub(self.head_len())?, stub })
     }
 
     /// Completes the request with the [wanted](Self::wanted_len) part of its body.

@@ -2,7 +2,8 @@
 
 use super::table::{self, Command, Keys};
 use super::words::{Words, number};
-use super::{Broken, Expiry, Fault, Op, Request, binary, text};
+use super::{Broken, Expiry, Fault, Mode, Op, Request, binary, text};
+use crate::LongValue;
 
 pub const MAX_KEY_LEN: usize = 250;
 /// With its line ending. The keys of a `get` are taken as they come, so its line may be longer.
@@ -87,6 +88,29 @@ impl Parser {
         })
     }
 
+    /// For input that it has found incomplete: the value that it ends in, if that is stored as it is.
+    pub fn long_value(&self, input: &[u8], limits: &Limits) -> Option<LongValue> {
+        let (request, value) = match (self.place, self.framing) {
+            (Place::Start, Framing::Binary) => {
+                let header = binary::Header::at(input).ok()??;
+                (header.request(limits), header.long_value(input)?)
+            }
+            (Place::Start, Framing::Lines) => {
+                let start = memchr::memchr(b'\n', input)? + 1;
+                let mut words = Words(without_return(&input[..start - 1]));
+                let command = command_of(&mut words);
+                let digits = text::data_len(command, words)?;
+                let at = digits.as_ptr().addr() - input.as_ptr().addr();
+                let stub = [&input[..at], b"0", &input[at + digits.len()..start]].concat();
+                let len = number::<u32>(digits)? as usize;
+                (text::parse(command, words, limits), LongValue { start, len, stub })
+            }
+            _ => return None,
+        };
+        let is_stored = matches!(request.op, Op::Store(Mode::Set | Mode::Add | Mode::Replace));
+        (is_stored && value.start + value.len > input.len()).then_some(value)
+    }
+
     #[inline]
     fn packet<'a>(&mut self, input: &'a [u8], limits: &Limits) -> Result<Parsed<'a>, Broken> {
         let Some(header) = binary::Header::at(input)? else {
@@ -107,15 +131,12 @@ impl Parser {
         let window = &input[..input.len().min(MAX_LINE_LEN)];
         let end = memchr::memchr(b'\n', window);
         let line = match end {
-            Some(end) => window[..end].strip_suffix(b"\r").unwrap_or(&window[..end]),
+            Some(end) => without_return(&window[..end]),
             None if window.len() == MAX_LINE_LEN => window,
             None => return Ok(Parsed::Incomplete { need: input.len() + 1 }),
         };
         let mut words = Words(line);
-        let name = words.next().unwrap_or_default();
-        let command = table::TEXT.iter().find(|command| command.name.as_bytes() == name);
-        let command = command.unwrap_or(&table::NO_TEXT);
-
+        let command = command_of(&mut words);
         if command.keys == Keys::Many {
             return Ok(match text::before_keys(command, &mut words, limits) {
                 Ok(expiry) => self.key(command, expiry, input, line.len() - words.0.len(), limits),
@@ -176,8 +197,7 @@ impl Parser {
         let window = &input[start..input.len().min(start + longest)];
         let (key, is_last, len) = match memchr::memchr2(b' ', b'\n', window) {
             Some(end) if window[end] == b'\n' => {
-                let key = &window[..end];
-                (key.strip_suffix(b"\r").unwrap_or(key), true, start + end + 1)
+                (without_return(&window[..end]), true, start + end + 1)
             }
             Some(end @ 1..) => (&window[..end], false, start + end + 1),
             None if window.len() == longest => (window, false, start),
@@ -212,4 +232,16 @@ impl Parser {
     fn skip_data(&mut self, len: u64) {
         self.place = if len == 0 { Place::Start } else { Place::Data(len) };
     }
+}
+
+#[inline]
+fn without_return(line: &[u8]) -> &[u8] {
+    line.strip_suffix(b"\r").unwrap_or(line)
+}
+
+/// Takes the name off a line's words.
+#[inline]
+fn command_of(words: &mut Words<'_>) -> &'static Command {
+    let name = words.next().unwrap_or_default();
+    table::TEXT.iter().find(|command| command.name.as_bytes() == name).unwrap_or(&table::NO_TEXT)
 }

@@ -12,4 +12,4 @@ pub use args::{ArgList, ArgTable, Args, Command};
 pub use limits::{Limits, MAX_INLINE_LEN, ParseError};
 pub use number::{DoubleText, parse_integer};
 pub use reply::{Reply, Version};
-pub use request::{LongParser, Parsed, Parser};
+pub use request::{LongParser, Parsed, Parser, long_value};

@@ -5,6 +5,7 @@ use std::mem;
 use super::args::{ArgTable, Command, Span};
 use super::limits::{Limits, MAX_INLINE_LEN, ParseError};
 use super::{inline, parse_integer};
+use crate::LongValue;
 
 /// The longest decimal `i64`, with its sign.
 const MAX_NUMBER_LEN: usize = 20;
@@ -219,6 +220,23 @@ impl Parser {
             }
         }
     }
+}
+
+/// For input that [`Parser`] has found incomplete: the argument that it ends in, if `position_of`
+/// gives that one for the command's name.
+pub fn long_value(input: &[u8], position_of: impl Fn(&[u8]) -> Option<usize>) -> Option<LongValue> {
+    let sized = |at: usize, kind: u8| {
+        input.get(at).filter(|&&first| first == kind)?;
+        let (len, start) = header(input, at, ParseError::InvalidLength).ok()??;
+        Some((start, start.checked_add(len.try_into().ok()?)?))
+    };
+    let (mut at, _) = sized(0, b'*')?;
+    let (start, end) = sized(at, b'$')?;
+    for _ in 0..position_of(input.get(start..end)?)? {
+        at = sized(at, b'$')?.1.checked_add(2)?;
+    }
+    let (start, end) = sized(at, b'$').filter(|&(_, end)| end > input.len())?;
+    Some(LongValue { start, len: end - start, stub: [&input[..at], b"$0\r\n"].concat() })
 }
 
 /// Reads the number after the type byte at `at`, and returns it with the offset past its CRLF.

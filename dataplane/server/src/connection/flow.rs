@@ -3,7 +3,7 @@
 //! | The connection | receives until it holds |
 //! |---|---|
 //! | waits for its turn, its rate, a retry or a login | [`room::FREE`] |
-//! | waits for the rest of a command | that command |
+//! | waits for the rest of a command | that command, less a value that lands in the cache |
 //! | waits for its client to read | as much as the longest command |
 //!
 //! The last is for clients that write a whole pipeline before they read. The last two also need
@@ -38,6 +38,10 @@ impl Connection {
         let held = self.inbox.len();
         let is_small = held < room::FREE;
         self.claim_room(if is_small { 0 } else { held }, cx);
+        let is_served = self.input_end.is_none() && self.ending.is_none();
+        if self.inbox.awaits_value() && is_served && matches!(self.wait, Wait::Input | Wait::Turn) {
+            return self.wire.read_directly(&mut cx.driver);
+        }
         // Input past the end is dropped, but must be taken: the client may read only after writing.
         let wanted = is_small || self.input_end.is_some() || self.may_grow(cx);
         if wanted && !self.wire.is_receiving() {

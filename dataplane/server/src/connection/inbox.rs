@@ -2,11 +2,15 @@
 //!
 //! The session sees one contiguous head, which is as long as the command at hand and a little
 //! more. The rest of a long pipeline waits in chunks, so no step moves much, and memory goes back
-//! as the pipeline is served.
+//! as the pipeline is served. During a [`Landing`], what would join the head goes to its value.
 
 use std::collections::VecDeque;
 use std::mem;
 
+use larder_engine::internal::{Blob, BlobBuilder};
+use larder_protocol::LongValue;
+
+use super::landing::Landing;
 use super::{Pool, wipe};
 use crate::scrap;
 
@@ -22,6 +26,8 @@ pub struct Inbox {
     len: usize,
     /// The length of head at which the session has something to do.
     need: usize,
+    /// Of the request at the start of the head, until that is consumed.
+    landing: Option<Box<Landing>>,
 }
 
 impl Inbox {
@@ -38,7 +44,7 @@ impl Inbox {
     /// Whether a turn would bring the session, or the gathering of its input, any further.
     #[inline]
     pub fn is_ready(&self) -> bool {
-        self.len >= self.need || !self.chunks.is_empty()
+        (self.len >= self.need && self.unreceived() == 0) || !self.chunks.is_empty()
     }
 
     #[inline]
@@ -49,11 +55,58 @@ impl Inbox {
     /// The head, if it is as long as the session needs.
     #[inline]
     pub fn head(&self) -> Option<&[u8]> {
-        Some(&self.buffer[self.start..]).filter(|head| head.len() >= self.need)
+        Some(&self.buffer[self.start..])
+            .filter(|head| head.len() >= self.need && self.unreceived() == 0)
+    }
+
+    /// How much the head lacks of what the session needs.
+    #[inline]
+    pub fn shortfall(&self) -> usize {
+        self.need.saturating_sub(self.head_len())
+    }
+
+    /// The head, unless it starts with a stub.
+    pub fn unlanded(&self) -> Option<&[u8]> {
+        self.landing.is_none().then(|| &self.buffer[self.start..])
+    }
+
+    /// Puts the stub in place of the head, which ends within the value.
+    pub fn begin_landing(&mut self, mut long: LongValue, landing: Landing, pool: &mut Pool) {
+        let mut old = mem::take(&mut self.buffer);
+        let head = &mut old[mem::take(&mut self.start)..];
+        self.landing = Some(Box::new(landing));
+        self.land(&head[long.start..]);
+        self.len = self.len - head.len() + long.stub.len();
+        self.need = long.stub.len();
+        pool.furnish(&mut self.buffer).extend_from_slice(&long.stub);
+        wipe(&mut long.stub);
+        wipe(&mut head[..long.start]);
+        pool.give(old);
+    }
+
+    /// The value that the socket's next bytes belong to.
+    #[inline]
+    pub fn landing(&mut self) -> Option<&mut BlobBuilder> {
+        let value = self.landing.as_mut()?.value.as_mut()?;
+        (value.remaining() > 0 && self.chunks.is_empty()).then_some(value)
+    }
+
+    /// Whether a value needs more than has been received.
+    #[inline]
+    pub fn awaits_value(&self) -> bool {
+        self.landing.is_some() && self.unreceived() > self.len - self.head_len()
+    }
+
+    /// The value of the stub, once: when there is a head for the session.
+    #[inline]
+    pub fn take_landed(&mut self) -> Option<Blob> {
+        self.landing.as_ref().and(self.head())?;
+        self.landing.as_mut()?.value.take().map(BlobBuilder::finish)
     }
 
     #[inline]
     pub fn push(&mut self, bytes: &[u8], pool: &mut Pool) {
+        let bytes = if self.chunks.is_empty() { self.land(bytes) } else { bytes };
         self.len += bytes.len();
         for piece in bytes.chunks(CHUNK) {
             let head_is_short = self.head_len() < self.need.max(CHUNK);
@@ -73,14 +126,16 @@ impl Inbox {
     /// Moves one chunk to a head that is too short. Returns the bytes moved.
     #[inline]
     pub fn gather(&mut self, pool: &mut Pool) -> usize {
-        if self.head_len() >= self.need.max(1) {
+        if self.head_len() >= self.need.max(1) && self.unreceived() == 0 {
             return 0;
         }
         let Some(mut chunk) = self.chunks.pop_front() else {
             return 0;
         };
         let moved = chunk.len();
-        self.extend_head(&chunk, pool);
+        let rest = self.land(&chunk);
+        self.len -= moved - rest.len();
+        self.extend_head(rest, pool);
         wipe(&mut chunk);
         pool.give(chunk);
         if self.chunks.is_empty() {
@@ -90,6 +145,9 @@ impl Inbox {
     }
 
     pub fn consume(&mut self, len: usize, pool: &mut Pool) {
+        if len > 0 {
+            self.landing = None;
+        }
         wipe(&mut self.buffer[self.start..][..len]);
         self.start += len;
         self.len -= len;
@@ -104,6 +162,23 @@ impl Inbox {
             pool.give(mem::replace(&mut self.buffer, rest));
             self.start = 0;
         }
+    }
+
+    /// What the landing's value lacks.
+    #[inline]
+    fn unreceived(&self) -> usize {
+        self.landing.as_ref().and_then(|it| it.value.as_ref()).map_or(0, BlobBuilder::remaining)
+    }
+
+    /// Gives the landing's value what it lacks, and returns the rest.
+    #[inline]
+    fn land<'a>(&mut self, bytes: &'a [u8]) -> &'a [u8] {
+        let Some(value) = self.landing.as_mut().and_then(|it| it.value.as_mut()) else {
+            return bytes;
+        };
+        let (own, rest) = bytes.split_at(bytes.len().min(value.remaining()));
+        value.extend(own);
+        rest
     }
 
     #[inline]

@@ -6,10 +6,12 @@
 mod ending;
 mod flow;
 mod inbox;
+mod landing;
 mod login;
 mod pacing;
 mod parting;
 mod pool;
+mod probe;
 mod retry;
 mod turn;
 mod wire;
@@ -35,6 +37,7 @@ use pacing::Pacing;
 pub use parting::Parting;
 pub use pool::Pool;
 use pool::wipe;
+pub use probe::Probe;
 use retry::Blocked;
 use wire::Wire;
 
@@ -100,6 +103,8 @@ enum Wait {
 
 pub enum Event<'a> {
     Received(&'a mut [u8]),
+    /// There is input for the connection to read by itself.
+    Readable,
     /// The send in flight is over, with success or not.
     Sent(bool),
     /// The client's stream has ended.
@@ -156,6 +161,7 @@ impl Connection {
                 self.receive(data, cx);
                 wipe(data);
             }
+            Event::Readable => self.wire.note_readable(),
             Event::Sent(succeeded) => {
                 self.progress = cx.now;
                 self.wire.sent(succeeded);
@@ -181,6 +187,7 @@ impl Connection {
         let can_go_on = match self.wait {
             Wait::Input => {
                 self.inbox.is_ready()
+                    || (self.wire.is_readable() && self.inbox.awaits_value())
                     || self.input_end.is_some()
                     || self.session.has_news(&self.client)
             }
@@ -209,12 +216,15 @@ impl Connection {
 }
 
 /// Makes what even a refused connection needs in order to be told so.
-fn introduce<D>(
+fn introduce<D: Driver>(
     socket: SocketId,
     handoff: &mut Handoff,
-    cx: &Context<D>,
+    cx: &mut Context<D>,
 ) -> Result<(Wire, Client, AnySession), tls::Error> {
-    let wire = Wire::new(socket, handoff.tls.as_ref())?;
+    let mut wire = Wire::new(socket);
+    if let Some(state) = &handoff.tls {
+        wire.secure(state, cx.shared.server.settings.tls.kernel.then_some(&mut cx.driver))?;
+    }
     let (peer, local) = (mem::take(&mut handoff.peer), mem::take(&mut handoff.local));
     let client = Client::new(handoff.connection, peer, local, cx.address(socket), cx.now);
     let session = AnySession::new(handoff.greeting.clone());

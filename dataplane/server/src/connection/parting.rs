@@ -20,6 +20,8 @@ const PATIENCE: Duration = Duration::from_secs(10);
 /// The wait for a client that has stopped sending, usually and while the server shuts down.
 const QUIET: Duration = Duration::from_secs(2);
 const QUIET_IN_DRAIN: Duration = Duration::from_millis(100);
+/// Nothing says when a full socket could take the last record, so it is tried again.
+const FULL_PAUSE: Duration = Duration::from_millis(50);
 
 pub struct Parting {
     wire: Wire,
@@ -57,12 +59,14 @@ impl Parting {
             Event::Received(_) => self.last_input = cx.now,
             Event::Sent(succeeded) => self.wire.sent(succeeded),
             Event::Ended => self.wire.ended = true,
-            Event::Alarm => {}
+            Event::Readable | Event::Alarm => {}
         }
         self.wire.flush(&mut cx.driver);
         if self.wire.is_flushed() && !self.shut {
-            cx.driver.shutdown_write(self.wire.socket);
-            (self.shut, self.since, self.last_input) = (true, cx.now, cx.now);
+            match self.wire.shut(&mut cx.driver) {
+                true => (self.shut, self.since, self.last_input) = (true, cx.now, cx.now),
+                false => cx.alarms.set(self.wire.socket, cx.now + FULL_PAUSE),
+            }
         }
         let deadline = self.deadline(cx);
         cx.alarms.set(self.wire.socket, deadline);

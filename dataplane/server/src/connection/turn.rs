@@ -18,7 +18,7 @@ use crate::worker::{Context, room};
 /// What a session may do in one turn.
 const TURN: Work = 64_000;
 /// What the kernel and the cipher do for a receive, a record and a send, beside handling the bytes.
-const RECEIVE: Work = 1000;
+pub(super) const RECEIVE: Work = 1000;
 const RECORD: Work = 200;
 const SEND: Work = 2000;
 /// The least that a turn costs.
@@ -70,6 +70,7 @@ impl Connection {
         let gathered = self.inbox.gather(&mut cx.pool);
         cx.lanes.charge(self.lane, OVERHEAD + gathered as Work);
         self.progress = cx.now;
+        self.read_landing(cx);
         self.serve(&[], cx);
     }
 
@@ -96,6 +97,7 @@ impl Connection {
             }
         };
         cx.output.reset(if may_begin { Output::TURN } else { 0 });
+        cx.output.allow_loan(self.wire.longest_loan());
         let Served { consumed, stop } = self.call_session(fresh, allowance, cx);
         // The need comes first, since it tells the inbox how much to keep in one piece.
         self.inbox.set_need(match stop {
@@ -107,8 +109,12 @@ impl Connection {
         } else {
             self.inbox.push(&fresh[consumed..], &mut cx.pool);
         }
-        if let Err(error) = self.wire.seal(cx.output.buffer(), &mut cx.pool) {
+        let (replies, loan) = cx.output.take();
+        if let Err(error) = self.wire.seal(replies, loan, &mut cx.pool) {
             self.ending.get_or_insert(Ending::Tls(error));
+        }
+        if !matches!(allowance, Some(Allowance::Refuse)) {
+            self.consider_landing(cx);
         }
         if consumed > 0 || !matches!(stop, Stop::Retry) {
             self.blocked = None;
@@ -125,6 +131,8 @@ impl Connection {
         allowance: Option<Allowance>,
         cx: &mut Context<D>,
     ) -> Served {
+        let landed = self.inbox.take_landed();
+        let landed_len = landed.as_ref().map_or(0, |value| value.len());
         let input = match fresh {
             [] => self.inbox.head().unwrap_or_default(),
             fresh => fresh,
@@ -132,6 +140,7 @@ impl Connection {
         let tenant = &cx.lanes[self.lane].tenant;
         let work = tenant.tracking.turn(TURN);
         let mut budget = Budget::new(work, allowance.unwrap_or(Allowance::Upto(Usage::ENDLESS)));
+        budget.count_request(landed_len);
         let has_disk = tenant.cache.has_disk();
         if has_disk {
             let new = || Box::new(Reads::new(Waker::from(self.client.clone())));
@@ -148,6 +157,7 @@ impl Connection {
             key_sampler: &mut cx.key_sampler,
             now: cx.now,
             login: self.login.take(),
+            landed,
         };
         let mut served = self.session.serve(input, &mut cx.scratch, &mut turn);
         if let Some(reads) = self.reads.as_mut().filter(|_| has_disk) {
@@ -156,7 +166,7 @@ impl Connection {
                 after_reads(served.stop, reads, cx.output.flow(), self.session.holds_gate());
         }
 
-        let written = cx.output.buffer().len();
+        let (read, written) = (served.consumed + landed_len, cx.output.written());
         let meter = tenant.meter(cx.index);
         let commands = budget.commands();
         // One reading of the clock serves the whole turn, whose replies leave together.
@@ -164,11 +174,11 @@ impl Connection {
             0 => Duration::ZERO,
             _ => mem::replace(&mut self.asked, self.received).elapsed(),
         };
-        Traffic { commands, input_bytes: served.consumed, output_bytes: written, took }
+        Traffic { commands, input_bytes: read, output_bytes: written, took }
             .count([meter, &cx.shared.telemetry.workers[cx.index].meter]);
         if allowance.is_some() {
             meter.throttled.add(budget.refusals());
-            self.pay(budget.usage(served.consumed + written), &served.stop, cx);
+            self.pay(budget.usage(read + written), &served.stop, cx);
         }
         if written > 0 {
             budget.charge(SEND);

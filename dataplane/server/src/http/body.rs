@@ -1,7 +1,9 @@
 //! A request's body. It stays in the connection's input, which is bounded and charged to the
 //! tenant, until all of it has come. It is walked once to be measured, and again to be copied.
+//! A long one that is not chunked can go straight to the cache instead.
 
 use larder_engine::internal::{Blob, BlobBuilder, Value};
+use larder_protocol::LongValue;
 use larder_protocol::http::{Body, Piece, Problem, Status};
 
 use crate::budget::{Budget, Work};
@@ -46,6 +48,18 @@ impl Upload {
     /// Where the request ends, once it is measured.
     pub fn end(&self) -> usize {
         self.measuring.at
+    }
+
+    pub fn long_value(&self, input: &[u8]) -> Option<LongValue> {
+        let Place { body, at } = self.measuring;
+        let len = usize::try_from(body.announced()).ok().filter(|_| !body.is_chunked())?;
+        Some(LongValue { start: at, len, stub: input.get(..at)?.to_vec() })
+    }
+
+    /// Takes the whole of its [long value](Self::long_value), which the input lacks.
+    pub fn land(&mut self, blob: Blob) {
+        let over = Self::new(Body::of_len(0), self.measuring.at);
+        *self = Self { len: blob.len(), copy: Gathered::Long(blob), ..over };
     }
 
     /// Goes on to the end of the body. If it does not get there, it gives the reason to stop.

@@ -4,11 +4,11 @@ use aws_lc_rs::constant_time::verify_slices_are_equal;
 use larder_engine::internal::Db;
 use larder_link::handoff::Secret;
 use larder_link::state::Scope;
-use larder_protocol::Protocol;
 use larder_protocol::http::routes::{Action, Routed};
 use larder_protocol::http::{CONTINUE, Head, Manner, Parsed, Parser, Problem, Response, Status};
 use larder_protocol::refusal::OVER_RATE;
 use larder_protocol::resp::login::Credentials;
+use larder_protocol::{LongValue, Protocol};
 
 use super::actions::{Request, blame};
 use super::body::Upload;
@@ -16,7 +16,7 @@ use crate::clients::Activity;
 use crate::job::Job;
 use crate::output::Output;
 use crate::replies::{Replies, Spool};
-use crate::session::{Served, Session, Stop, Turn};
+use crate::session::{Served, Server, Session, Stop, Turn};
 use crate::snapshots::Verb;
 
 const READ_ONLY: Problem = Problem::new(Status::FORBIDDEN, "this token is read-only");
@@ -167,6 +167,9 @@ impl Session for HttpSession {
 
     fn serve(&mut self, input: &[u8], (): &mut (), turn: &mut Turn<'_>) -> Served {
         turn.client.record(Activity::FOREIGN, turn.now);
+        if let Some((request, blob)) = self.request.as_mut().zip(turn.landed.take()) {
+            request.upload.land(blob);
+        }
         let mut consumed = 0;
         let stop = loop {
             self.spool.drain(turn.output);
@@ -191,6 +194,12 @@ impl Session for HttpSession {
             turn.budget.charge_command();
         };
         Served { consumed, stop }
+    }
+
+    fn long_value(&self, input: &[u8], _: &Server) -> Option<LongValue> {
+        let request = self.request.as_ref()?;
+        let is_stored = matches!(request.routed.action, Action::Store | Action::Replace);
+        is_stored.then(|| request.upload.long_value(input))?
     }
 
     fn holds_gate(&self) -> bool {

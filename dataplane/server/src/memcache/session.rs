@@ -1,6 +1,7 @@
 //! One memcache connection's loop: parse a batch, prefetch, serve.
 
 use larder_link::state::Scope;
+use larder_protocol::LongValue;
 use larder_protocol::memcache::{Framing, Limits, MAX_KEY_LEN, Op, Parsed, Parser};
 
 use super::batch::{self, Batch};
@@ -10,7 +11,7 @@ use crate::clients::Activity;
 use crate::job::Job;
 use crate::output::Output;
 use crate::replies::{Replies, Spool};
-use crate::session::{Served, Session, Stop, Turn};
+use crate::session::{Served, Server, Session, Stop, Turn};
 use crate::tenant::Blame;
 
 pub struct MemcacheSession {
@@ -31,9 +32,7 @@ impl MemcacheSession {
     #[inline]
     fn serve_requests(&mut self, input: &mut &[u8], buffer: &mut Vec<u8>, turn: &mut Turn) -> Stop {
         let Self { parser, spool, state, .. } = self;
-        let settings = &turn.server.settings.limits;
-        let limits =
-            Limits { max_key: settings.max_key.min(MAX_KEY_LEN), max_value: settings.max_value };
+        let limits = limits(turn.server);
         spool.drain(turn.output);
         if input.is_empty() && spool.is_empty() {
             return Stop::Input { need: 1 };
@@ -104,10 +103,18 @@ impl Session for MemcacheSession {
         if turn.login.is_some() {
             self.state.login.verdict = turn.login.take();
         }
+        if let Some(blob) = turn.landed.take() {
+            self.state.stage(blob);
+        }
         let mut rest = input;
         let stop = self.serve_requests(&mut rest, buffer, turn);
         turn.client.record(Activity::FOREIGN, turn.now);
         Served { consumed: input.len() - rest.len(), stop }
+    }
+
+    fn long_value(&self, input: &[u8], server: &Server) -> Option<LongValue> {
+        let is_in = self.state.login.standing != Standing::Out;
+        is_in.then(|| self.parser.long_value(input, &limits(server)))?
     }
 
     fn holds_gate(&self) -> bool {
@@ -119,6 +126,12 @@ impl Session for MemcacheSession {
             self.parser.framing().farewell(output.buffer(), error);
         }
     }
+}
+
+#[inline]
+fn limits(server: &Server) -> Limits {
+    let limits = &server.settings.limits;
+    Limits { max_key: limits.max_key.min(MAX_KEY_LEN), max_value: limits.max_value }
 }
 
 #[inline]

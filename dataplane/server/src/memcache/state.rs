@@ -1,6 +1,6 @@
 //! Takes each request to what serves it, and keeps what a suspended one has got to.
 
-use larder_engine::internal::{Access, Db, Exclusive, Key};
+use larder_engine::internal::{Access, Blob, Db, Exclusive, Key};
 use larder_protocol::memcache::{Answer, Fault, MAX_KEY_LEN, Op, Request};
 
 use super::login::{Login, Standing};
@@ -40,6 +40,11 @@ impl State {
             flush: Flush::None,
             line: Line::Served(0),
         }
+    }
+
+    /// Gives the next request its value, in place of an empty one.
+    pub fn stage(&mut self, blob: Blob) {
+        self.staged = Some(Box::new(Staged::whole(blob)));
     }
 
     /// Answers a request, unless the session has to stop. Then it is to be given again.

@@ -1,6 +1,6 @@
 //! Storing a value, or adding to one.
 
-use larder_engine::internal::{Entry, Key, Meta, Value};
+use larder_engine::internal::{Blob, Entry, Key, Meta, Value};
 use larder_protocol::memcache::{Answer, Fault, Mode, Request};
 
 use super::change::{amend, has_changed, has_expired, new_cas, new_expiry, swap};
@@ -15,6 +15,12 @@ pub struct Staged {
     staging: Staging,
     /// The CAS value of the item that it extends.
     base: u64,
+}
+
+impl Staged {
+    pub fn whole(blob: Blob) -> Self {
+        Self { staging: Staging::whole(blob), base: 0 }
+    }
 }
 
 #[inline]
@@ -158,7 +164,7 @@ fn stage<'v>(
     request: &Request<'v>,
     staged: &'v mut Option<Box<Staged>>,
 ) -> Result<Value<'v>, Halt> {
-    if request.value.len() <= COPY_STEP {
+    if request.value.len() <= COPY_STEP && staged.is_none() {
         job.budget.charge_bytes(request.value.len());
         return Ok(Value::Bytes(request.value));
     }

@@ -171,7 +171,7 @@ impl Runner<'_> {
         if *mode != ReplyMode::On {
             *mode = mode.next();
         }
-        self.conversation.state.gathered = 0;
+        (self.conversation.state.gathered, self.conversation.state.landed) = (0, None);
         self.budget.charge_command();
     }
 

@@ -1,20 +1,21 @@
 //! One RESP connection's loop: parse a batch, prefetch, run.
 
 use larder_link::handoff::Greeting;
+use larder_protocol::LongValue;
 use larder_protocol::resp::{
-    Limits, LongParser, MAX_INLINE_LEN, ParseError, Parsed, Parser, Reply,
+    self, Limits, LongParser, MAX_INLINE_LEN, ParseError, Parsed, Parser, Reply,
 };
 
 use super::batch::{Batch, Parked};
 use super::call::Caller;
-use super::commands::login;
+use super::commands::{login, position_of_value};
 use super::discard::{Discard, MAX_DISCARDED_LEN};
 use super::runner::{Conversation, Runner};
 use super::{Error, table};
 use crate::budget::Work;
 use crate::clients::Client;
 use crate::output::Output;
-use crate::session::{Served, Session, Stop, Turn};
+use crate::session::{Served, Server, Session, Stop, Turn};
 use crate::tracking;
 
 /// A suspended command with more arguments than this keeps them parsed.
@@ -116,12 +117,22 @@ impl Session for RespSession {
         if turn.login.is_some() {
             state.login_answer = turn.login.take();
         }
+        if turn.landed.is_some() {
+            state.landed = turn.landed.take();
+        }
         let mut rest = input;
         tracking::set_writer(state.tracker.as_deref());
         let stop = self.serve_commands(&mut rest, scratch, turn);
         tracking::set_writer(None);
         turn.client.record(self.conversation.state.activity(), turn.now);
         Served { consumed: input.len() - rest.len(), stop }
+    }
+
+    fn long_value(&self, input: &[u8], _: &Server) -> Option<LongValue> {
+        let state = &self.conversation.state;
+        let would_run = !state.transaction.is_open() && !state.only_listens() && !state.logged_out;
+        let is_request = self.reader.discard.is_none() && self.reader.long.is_none();
+        (would_run && is_request).then(|| resp::long_value(input, position_of_value))?
     }
 
     fn holds_gate(&self) -> bool {

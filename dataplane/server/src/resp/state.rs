@@ -1,6 +1,6 @@
 //! What a connection's commands leave behind for its later ones.
 
-use larder_engine::internal::{Db, Exclusive};
+use larder_engine::internal::{Blob, Db, Exclusive};
 use larder_protocol::resp::Version;
 
 use super::pushes::Listener;
@@ -20,6 +20,8 @@ pub struct State {
     pub failed_logins: u32,
     /// What the gateway said to the login that is suspended.
     pub login_answer: Option<Result<(), String>>,
+    /// The value of the command at hand, in place of its empty argument.
+    pub landed: Option<Blob>,
     /// The tenant's gate, while a command of this connection has it closed.
     pub gate: Option<Exclusive>,
     pub listener: Option<Box<Listener>>,

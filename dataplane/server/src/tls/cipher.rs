@@ -54,11 +54,21 @@ impl Cipher {
         })
     }
 
-    /// Moves to the next TLS 1.3 key.
-    pub fn update(&mut self) -> Result<(), Error> {
+    /// Moves to the next TLS 1.3 key, and gives it.
+    pub fn update(&mut self) -> Result<TrafficKeys, Error> {
         let keys = TrafficKeys::after_update(self.suite, &self.traffic_secret);
         *self = Self::new(self.suite, &keys)?;
-        Ok(())
+        Ok(keys)
+    }
+
+    pub fn suite(&self) -> Suite {
+        self.suite
+    }
+
+    /// Ages the key by `len` bytes that the kernel seals with it.
+    pub fn wear_by(&mut self, len: usize) {
+        let records = len.div_ceil(MAX_PLAINTEXT_LEN) as u64;
+        self.wear = self.wear.saturating_add(blocks(len) + records * blocks(0));
     }
 
     #[inline]
@@ -102,9 +112,14 @@ impl Cipher {
         Ok(len)
     }
 
-    /// Decrypts a record of [`Self::record_len`] bytes; returns its type and its content's place.
+    /// Decrypts a record of [`Self::record_len`] bytes, in place or to the start of `apart`, which
+    /// is as long. Returns its type, and where in either its content lies.
     #[inline]
-    pub fn open(&mut self, record: &mut [u8]) -> Result<(u8, Range<usize>), Error> {
+    pub fn open(
+        &mut self,
+        record: &mut [u8],
+        apart: Option<&mut [u8]>,
+    ) -> Result<(u8, Range<usize>), Error> {
         let start = HEADER_LEN + self.explicit_nonce_len();
         let (head, rest) = record.split_at_mut(start);
         let (body, tag) = rest.split_at_mut(rest.len() - TAG_LEN);
@@ -115,23 +130,22 @@ impl Cipher {
 
         let len = body.len();
         let (sequence, mut nonce) = self.advance(len)?;
-        let mut open = |nonce, aad: &[u8]| {
-            let nonce = Nonce::assume_unique_for_key(nonce);
-            self.key
-                .open_in_place_separate_tag(nonce, Aad::from(aad), tag, body)
-                .map(drop)
-                .map_err(|_| Error::Corrupt)
+        nonce[NONCE_LEN - explicit_nonce.len()..].copy_from_slice(explicit_nonce);
+        let (nonce, aad12) =
+            (Nonce::assume_unique_for_key(nonce), tls12_aad(sequence, header[0], len));
+        let aad = Aad::from(if self.is_tls13() { header } else { &aad12 });
+        let (opened, content, start) = match apart.map(|apart| &mut apart[..len]) {
+            None => {
+                (self.key.open_in_place_separate_tag(nonce, aad, tag, body).map(drop), body, start)
+            }
+            Some(apart) => (self.key.open_separate_gather(nonce, aad, body, tag, apart), apart, 0),
         };
-        if self.is_tls13() {
-            open(nonce, header)?;
-            let len = body.iter().rposition(|&byte| byte != 0);
-            let len = len.ok_or(Error::Unexpected)?;
-            Ok((body[len], start..start + len))
-        } else {
-            nonce[NONCE_LEN - explicit_nonce.len()..].copy_from_slice(explicit_nonce);
-            open(nonce, &tls12_aad(sequence, header[0], len))?;
-            Ok((header[0], start..start + len))
+        opened.map_err(|_| Error::Corrupt)?;
+        if !self.is_tls13() {
+            return Ok((header[0], start..start + len));
         }
+        let len = content.iter().rposition(|&byte| byte != 0).ok_or(Error::Unexpected)?;
+        Ok((content[len], start..start + len))
     }
 
     /// Appends one record. The AEAD reads `content` and writes `output`: nothing else copies it.

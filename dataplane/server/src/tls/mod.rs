@@ -8,11 +8,14 @@
 //!    appended, in order;
 //! 3. ends with [`RecordLayer::close`], also after an error, and sends what that appended.
 //!
+//! After [`RecordLayer::offload`] the kernel does the sealing: see `kernel`.
+//!
 //! Opening never produces output. The answer to a client's KeyUpdate goes in front of the next
 //! reply, as RFC 8446 allows, so a client that does not read cannot make answers pile up.
 
 mod cipher;
 mod error;
+mod kernel;
 #[cfg(test)]
 pub mod tests;
 mod wire;
@@ -23,6 +26,7 @@ use larder_link::handoff::TlsState;
 
 use cipher::Cipher;
 pub use error::Error;
+use kernel::Kernel;
 use wire::{Alert, HEADER_LEN, KeyUpdate, MAX_PLAINTEXT_LEN, content};
 
 /// No record that [`RecordLayer::open`] waits for is longer, header included.
@@ -35,6 +39,7 @@ const MAX_IDLE_RECORDS: u8 = 64;
 pub struct RecordLayer {
     receive: Cipher,
     send: Cipher,
+    kernel: Option<Kernel>,
     /// How many bytes of a KeyUpdate have come, while it is spread over records.
     key_update_seen: u8,
     idle_records: u8,
@@ -64,6 +69,7 @@ impl RecordLayer {
         Ok(Self {
             receive: Cipher::new(state.suite, &state.receive)?,
             send: Cipher::new(state.suite, &state.send)?,
+            kernel: None,
             key_update_seen: 0,
             idle_records: 0,
             owed: None,
@@ -80,13 +86,25 @@ impl RecordLayer {
     /// [`close`](Self::close) tells the client the cause.
     #[inline]
     pub fn open(&mut self, input: &mut [u8]) -> Result<Opened, Error> {
+        self.open_to(input, None)
+    }
+
+    /// The length of the record that starts `input`, if all of it is there.
+    #[inline]
+    pub fn whole_record(&self, input: &[u8]) -> Option<usize> {
+        self.receive.record_len(input.first_chunk()?).ok().filter(|&len| len <= input.len())
+    }
+
+    /// With `apart`, which is as long as the record, the data goes to the start of that instead.
+    #[inline]
+    pub fn open_to(&mut self, input: &mut [u8], apart: Option<&mut [u8]>) -> Result<Opened, Error> {
         if let Some(error) = self.failure {
             return Err(error);
         }
         if self.closed_by_client {
             return Ok(Opened::Closed);
         }
-        self.open_record(input).inspect_err(|&error| self.failure = Some(error))
+        self.open_record(input, apart).inspect_err(|&error| self.failure = Some(error))
     }
 
     /// Encrypts `plaintext` straight onto the end of `output`, in as few records as hold it.
@@ -111,16 +129,28 @@ impl RecordLayer {
     /// Appends the last record: close_notify, or the alert for the error that
     /// [`open`](Self::open) returned. A second call appends nothing.
     pub fn close(&mut self, output: &mut Vec<u8>) {
-        let alert = self.failure.map_or(Some(Alert::CLOSE_NOTIFY), Error::alert);
-        if let Some(Alert(alert)) = alert.filter(|_| !self.closed_by_us) {
+        if let Some(Alert(alert)) = self.last_alert() {
             // If even this cannot be sealed, the end of the stream has to say it.
             let _ = self.send.seal(content::ALERT, &alert, output);
         }
         self.closed_by_us = true;
     }
 
+    fn last_alert(&self) -> Option<Alert> {
+        self.failure.map_or(Some(Alert::CLOSE_NOTIFY), Error::alert).filter(|_| !self.closed_by_us)
+    }
+
+    /// Whether we can send a KeyUpdate.
+    fn can_update(&self) -> bool {
+        self.kernel.map_or(self.send.is_tls13(), |kernel| kernel.can_rekey)
+    }
+
     #[inline]
-    fn open_record(&mut self, input: &mut [u8]) -> Result<Opened, Error> {
+    fn open_record(
+        &mut self,
+        input: &mut [u8],
+        mut apart: Option<&mut [u8]>,
+    ) -> Result<Opened, Error> {
         let Some(header) = input.first_chunk() else {
             return Ok(Opened::Incomplete { need: HEADER_LEN });
         };
@@ -132,11 +162,11 @@ impl RecordLayer {
             self.notice_wear()?;
         }
 
-        let (content_type, mut plaintext) = self.receive.open(record)?;
+        let (content_type, mut plaintext) = self.receive.open(record, apart.as_deref_mut())?;
         if content_type == content::DATA && !plaintext.is_empty() && self.key_update_seen == 0 {
             self.idle_records = 0;
         } else {
-            self.handle_control(content_type, &record[plaintext])?;
+            self.handle_control(content_type, &apart.unwrap_or(record)[plaintext])?;
             if self.closed_by_client {
                 return Ok(Opened::Closed);
             }
@@ -174,7 +204,7 @@ impl RecordLayer {
         }
         self.key_update_seen = 0;
         self.asked = false;
-        self.receive.update()
+        self.receive.update().map(drop)
     }
 
     fn read_alert(&mut self, payload: &[u8]) -> Result<(), Error> {
@@ -187,11 +217,11 @@ impl RecordLayer {
         Ok(())
     }
 
-    /// TLS 1.2 cannot replace a key, so it stops taking requests while there is still room to
-    /// answer those it has. Under TLS 1.3 the client is asked, since few count for themselves.
+    /// Where a key cannot be replaced, no more requests are taken while there is still room to
+    /// answer those that were. Otherwise the client is asked, since few count for themselves.
     #[cold]
     fn notice_wear(&mut self) -> Result<(), Error> {
-        if !self.receive.is_tls13() {
+        if !self.can_update() {
             return Err(Error::WornOut);
         }
         if self.receive.is_worn() && !self.asked {
@@ -206,7 +236,7 @@ impl RecordLayer {
         if self.send.is_tls13() {
             let update = self.owed.take().unwrap_or(KeyUpdate::Plain);
             self.send.seal(content::HANDSHAKE, &update.encode(), output)?;
-            self.send.update()
+            self.send.update().map(drop)
         } else if self.send.is_spent() {
             Err(Error::WornOut)
         } else {

@@ -47,6 +47,8 @@ pub struct Context<D> {
     pub admitted: Vec<SocketId>,
 
     pub pool: Pool,
+    /// TLS records that a connection reads for itself. It keeps nothing between turns.
+    pub records: Vec<u8>,
     pub local: Local,
     pub scratch: resp::Scratch,
     pub output: Output,
@@ -84,6 +86,7 @@ impl<D> Context<D> {
             retry_at: None,
             admitted: Vec::new(),
             pool: Pool::default(),
+            records: Vec::new(),
             scratch: resp::Scratch::default(),
             output: Output::default(),
         }

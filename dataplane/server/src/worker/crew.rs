@@ -6,8 +6,8 @@ use std::sync::mpsc::{self, Sender};
 use std::thread::JoinHandle;
 
 use core_affinity::CoreId;
-use larder_io::{Config, CreateError, Driver, MioDriver, UringDriver};
-use larder_link::settings::{IoDriver, Settings};
+use larder_io::{Config, CreateError, Driver, MioDriver, Receive, TokioDriver, ZeroCopy};
+use larder_link::settings::{self, IoDriver, ReceiveMode, Settings};
 
 use super::Worker;
 use crate::mailbox::Mailbox;
@@ -31,20 +31,26 @@ pub enum CrewError {
     #[error("dataplane.io is uring, but {0}; set dataplane.io=auto to fall back to mio")]
     Uring(CreateError),
     #[error("cannot start a worker: {0}")]
-    Mio(CreateError),
+    Portable(CreateError),
 }
 
 impl Crew {
     /// A worker for each of `cpus`. `None` leaves one unpinned.
     pub fn assemble(settings: &Settings, cpus: &[Option<usize>]) -> Result<Self, CrewError> {
-        let config = Config { coalesce: settings.dataplane.coalesce, ..Config::default() };
-        let uring = || Self::with::<UringDriver>(cpus, &config);
-        let mio = || Self::with::<MioDriver>(cpus, &config).map_err(CrewError::Mio);
+        let config = config_of(&settings.dataplane);
+        #[cfg(target_os = "linux")]
+        let uring = || Self::with::<larder_io::UringDriver>(cpus, &config);
+        #[cfg(not(target_os = "linux"))]
+        let uring = || Err(CreateError::Missing);
+        let mio = || Self::with::<MioDriver>(cpus, &config).map_err(CrewError::Portable);
         let asked = || "dataplane.io asks for it".to_owned();
         let (crew, reason) = match settings.dataplane.io {
             IoDriver::Uring => (uring().map_err(CrewError::Uring)?, asked()),
             IoDriver::Mio => (mio()?, asked()),
-            IoDriver::Auto | IoDriver::Tokio => match uring() {
+            IoDriver::Tokio => {
+                (Self::with::<TokioDriver>(cpus, &config).map_err(CrewError::Portable)?, asked())
+            }
+            IoDriver::Auto => match uring() {
                 Ok(crew) => (crew, "io_uring works here".to_owned()),
                 Err(error) => (mio()?, error.to_string()),
             },
@@ -81,6 +87,24 @@ impl Crew {
         let members = (cpus.iter().enumerate())
             .map(|(index, &cpu)| Member::spawn::<D>(index, cpu, config.clone()));
         Ok(Self { driver: D::NAME, members: members.collect::<Result<_, _>>()? })
+    }
+}
+
+fn config_of(dataplane: &settings::Dataplane) -> Config {
+    Config {
+        coalesce: dataplane.coalesce,
+        receive: match dataplane.receive {
+            ReceiveMode::Multishot => Receive::Multishot,
+            ReceiveMode::Single => Receive::Single,
+            ReceiveMode::Registered => Receive::Registered,
+        },
+        sqpoll: dataplane.sqpoll,
+        zero_copy: match dataplane.zero_copy {
+            settings::ZeroCopy::Off => ZeroCopy::Off,
+            settings::ZeroCopy::Auto => ZeroCopy::Auto,
+            settings::ZeroCopy::Always => ZeroCopy::Always,
+        },
+        ..Config::default()
     }
 }
 

@@ -113,6 +113,7 @@ impl<D: Driver> Worker<D> {
                 self.context.pool.give(buffer);
                 self.tell(socket, Event::Sent(result.is_ok()));
             }
+            Completion::Readable { socket } => self.tell(socket, Event::Readable),
             Completion::Ended { socket, .. } => self.tell(socket, Event::Ended),
             Completion::Woken => {}
         }
@@ -157,6 +158,12 @@ impl<D: Driver> Worker<D> {
                     self.part(socket);
                 }
             }
+            Some(Phase::Probing(probe)) => {
+                let goes_on = probe.handle(event, &mut self.context);
+                if !goes_on {
+                    self.part(socket);
+                }
+            }
             Some(Phase::Parting(parting)) => {
                 let stays_open = parting.handle(event, &mut self.context);
                 if !stays_open {
@@ -184,10 +191,13 @@ impl<D: Driver> Worker<D> {
 
     #[cold]
     fn part(&mut self, socket: SocketId) {
-        if let Some(Phase::Serving(connection)) = self.slots.remove(socket) {
-            let parting = Box::new(connection.part(&mut self.context));
-            self.place(socket, Phase::Parting(parting));
-        }
+        let parting = match self.slots.remove(socket) {
+            Some(Phase::Serving(connection)) => Box::new(connection.part(&mut self.context)),
+            Some(Phase::Probing(probe)) => Box::new(probe.part(&mut self.context)),
+            Some(Phase::Parting(parting)) => parting,
+            None => return,
+        };
+        self.place(socket, Phase::Parting(parting));
     }
 
     /// Gives a socket its slot, and a first look at what it has to do.

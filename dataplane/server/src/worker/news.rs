@@ -9,8 +9,8 @@ use larder_link::metrics::thread_cpu_micros;
 
 use super::Worker;
 use super::slots::Phase;
-use crate::connection::{Connection, Event, Parting};
-use crate::mailbox::{Arrival, Mail, News};
+use crate::connection::{Connection, Event, Parting, Probe};
+use crate::mailbox::{Arrival, Guest, Mail, News};
 
 /// New connections that one round takes in, so that a storm of them does not hold up the rest.
 const ARRIVALS_PER_ROUND: usize = 4;
@@ -92,10 +92,14 @@ impl<D: Driver> Worker<D> {
 
     fn adopt(&mut self, arrival: Arrival) {
         static FAILURES: Limiter = Limiter::new();
-        let (cx, connection) = (&mut self.context, arrival.handoff.connection);
+        let cx = &mut self.context;
+        let connection = match &arrival.guest {
+            Guest::Client(handoff, _) => Some(handoff.connection.0),
+            Guest::Probe(_) => None,
+        };
         let log = |error: &dyn std::error::Error| {
             if let Some(suppressed) = FAILURES.admit() {
-                tracing::error!(%connection, %error, suppressed, "cannot take a connection");
+                tracing::error!(connection, %error, suppressed, "cannot take a connection");
             }
         };
         let socket = match cx.driver.adopt(arrival.socket) {
@@ -105,11 +109,12 @@ impl<D: Driver> Worker<D> {
                 return cx.mailbox.unload();
             }
         };
-        let phase = match arrival.tenant {
-            Ok(tenant) => Connection::open(socket, *arrival.handoff, tenant, cx)
+        let phase = match arrival.guest {
+            Guest::Client(handoff, Ok(tenant)) => Connection::open(socket, *handoff, tenant, cx)
                 .map(|connection| Phase::Serving(Box::new(connection))),
-            Err(refusal) => Parting::refuse(socket, *arrival.handoff, refusal, cx)
+            Guest::Client(handoff, Err(refusal)) => Parting::refuse(socket, *handoff, refusal, cx)
                 .map(|parting| Phase::Parting(Box::new(parting))),
+            Guest::Probe(port) => Ok(Phase::Probing(Box::new(Probe::new(socket, port, cx)))),
         };
         match phase {
             Ok(phase) => self.place(socket, phase),

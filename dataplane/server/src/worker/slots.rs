@@ -2,10 +2,11 @@
 
 use larder_io::SocketId;
 
-use crate::connection::{Connection, Parting};
+use crate::connection::{Connection, Parting, Probe};
 
 pub enum Phase {
     Serving(Box<Connection>),
+    Probing(Box<Probe>),
     Parting(Box<Parting>),
 }
 

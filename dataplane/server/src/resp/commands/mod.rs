@@ -38,6 +38,7 @@ mod transactions;
 
 pub use acl::log_denial;
 pub use client_tracking::run_tracked;
+pub use strings::position_of_value;
 
 use super::table::Family;
 

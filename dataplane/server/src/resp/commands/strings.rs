@@ -4,7 +4,7 @@ use larder_engine::internal::{Meta, Need, Value};
 
 use super::expiry::change_expiry;
 use crate::resp::call::{COPY_STEP, len_of};
-use crate::resp::parse::{self, Options, TimeUnit};
+use crate::resp::parse::{self, Keyword, Options, TimeUnit};
 use crate::resp::staging::Staging;
 use crate::resp::table::{Family, Group, Keys, Spec};
 use crate::resp::{Call, Error, Outcome};
@@ -28,6 +28,15 @@ pub const FAMILY: Family = Family {
         Spec::new("getset", 3, getset).stores(Keys::ONE).blind().fast().doc("key value", "Stores a string, and gives the one before it."),
     ],
 };
+
+/// Which argument the command with this name gives to [`Write::run`].
+pub fn position_of_value(name: &[u8]) -> Option<usize> {
+    match Keyword::new(name).get() {
+        b"SET" | b"SETNX" | b"GETSET" => Some(2),
+        b"SETEX" | b"PSETEX" => Some(3),
+        _ => None,
+    }
+}
 
 fn get(call: &mut Call) -> Outcome {
     let entry = call.cache.get(&call.key(1));
@@ -126,6 +135,9 @@ impl Write {
     /// Stores the argument at `position` under the first key.
     #[inline]
     fn run(self, call: &mut Call, position: usize) -> Outcome {
+        if let Some(blob) = call.state.landed.clone() {
+            return self.store(call, Value::Blob(&blob));
+        }
         let bytes = call.args.at(position);
         if bytes.len() <= COPY_STEP {
             return self.store(call, Value::Bytes(bytes));

@@ -11,7 +11,7 @@ use larder_link::ids::{ConnectionId, Revision, TenantId};
 use larder_link::settings::Settings;
 use larder_link::state::{DataplaneState, DataplaneTenant, Scope};
 
-use crate::mailbox::{Arrival, Mailbox, News};
+use crate::mailbox::{Arrival, Guest, Mailbox, News};
 use crate::run::share;
 use crate::shared::Shared;
 use crate::tenant::tests::{TOKEN, desired};
@@ -84,7 +84,9 @@ impl<D: Driver> Rig<D> {
             plaintext: Secret::default(),
             ciphertext: Vec::new(),
         });
-        self.shared.least_loaded().deliver(Arrival { socket: ours.into(), handoff, tenant });
+        self.shared
+            .least_loaded()
+            .deliver(Arrival { socket: ours.into(), guest: Guest::Client(handoff, tenant) });
         Peer { socket, tls: client, received: Vec::new() }
     }
 

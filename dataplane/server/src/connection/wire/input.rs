@@ -1,31 +1,24 @@
-//! Turns received bytes into plaintext, and replies into sends.
+//! Turns received bytes into plaintext, and tells the driver how to receive more.
 
 use std::mem;
 use std::ops::Range;
 
-use larder_io::{Driver, SocketId};
-use larder_link::handoff::TlsState;
+use larder_io::Driver;
 
-use super::Pool;
-use super::inbox::Inbox;
-use crate::output::Output;
+use super::Wire;
+use crate::connection::inbox::Inbox;
+use crate::connection::{Pool, wipe};
 use crate::tls::{self, Opened, RecordLayer};
 
-pub struct Wire {
-    pub socket: SocketId,
-    /// `None` on a plain listener.
-    tls: Option<RecordLayer>,
-    /// The start of a record whose end has not come.
-    partial: Vec<u8>,
-    /// Sealed replies that wait for the send in flight.
-    unsent: Vec<u8>,
-    /// The length of the send in flight.
-    sending: usize,
-    receiving: bool,
-    /// The client's stream has ended.
-    pub ended: bool,
-    /// A send failed, and nothing more is sent.
-    pub broken: bool,
+/// How input comes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Intake {
+    Paused,
+    /// In the driver's buffers.
+    Buffered,
+    /// The connection reads for itself: once the driver says that it can, and then until it cannot.
+    Awaited,
+    Readable,
 }
 
 /// What became of some received bytes.
@@ -39,19 +32,6 @@ pub struct Unsealed {
 }
 
 impl Wire {
-    pub fn new(socket: SocketId, tls: Option<&TlsState>) -> Result<Self, tls::Error> {
-        Ok(Self {
-            socket,
-            tls: tls.map(RecordLayer::new).transpose()?,
-            partial: Vec::new(),
-            unsent: Vec::new(),
-            sending: 0,
-            receiving: false,
-            ended: false,
-            broken: false,
-        })
-    }
-
     /// Decrypts `data` in place. What has to follow earlier input is added to `inbox`.
     #[inline]
     pub fn unseal(&mut self, data: &mut [u8], inbox: &mut Inbox, pool: &mut Pool) -> Unsealed {
@@ -78,7 +58,7 @@ impl Wire {
         };
         let mut at = 0;
         while !self.partial.is_empty() {
-            match tls.open(&mut self.partial)? {
+            match open(tls, &mut self.partial, inbox)? {
                 Opened::Incomplete { .. } if at == data.len() => return Ok(true),
                 Opened::Incomplete { need } => {
                     let end = data.len().min(at + need - self.partial.len());
@@ -88,14 +68,14 @@ impl Wire {
                 Opened::Record { plaintext, .. } => {
                     unsealed.records += 1;
                     inbox.push(&self.partial[plaintext], pool);
-                    super::wipe(&mut self.partial);
+                    wipe(&mut self.partial);
                     pool.reclaim(&mut self.partial);
                 }
                 Opened::Closed => return Ok(false),
             }
         }
         while at < data.len() {
-            match tls.open(&mut data[at..])? {
+            match open(tls, &mut data[at..], inbox)? {
                 Opened::Record { consumed, plaintext } => {
                     unsealed.add(data, at + plaintext.start..at + plaintext.end, inbox, pool);
                     at += consumed;
@@ -117,69 +97,61 @@ impl Wire {
 
     #[inline]
     pub fn is_receiving(&self) -> bool {
-        self.receiving
+        self.intake != Intake::Paused
     }
 
     #[inline]
     pub fn set_receiving(&mut self, wanted: bool, driver: &mut impl Driver) {
-        match (mem::replace(&mut self.receiving, wanted), wanted) {
+        let intake = if wanted { Intake::Buffered } else { Intake::Paused };
+        match (mem::replace(&mut self.intake, intake) == intake, wanted) {
+            (true, _) => {}
             (false, true) => driver.start_receiving(self.socket),
-            (true, false) => driver.pause_receiving(self.socket),
-            _ => {}
+            (false, false) => driver.pause_receiving(self.socket),
         }
     }
 
-    /// Whether a turn may add replies. A client that does not read holds little more than one turn's.
-    #[inline]
-    pub fn has_room(&self) -> bool {
-        self.sending + self.unsent.len() < Output::TURN / 2
-    }
-
-    /// Queues replies for [`flush`](Self::flush).
-    #[inline]
-    pub fn seal(&mut self, plaintext: &[u8], pool: &mut Pool) -> Result<(), tls::Error> {
-        if plaintext.is_empty() || self.broken {
-            return Ok(());
-        }
-        let unsent = pool.furnish(&mut self.unsent);
-        match &mut self.tls {
-            Some(tls) => tls.seal(plaintext, unsent)?,
-            None => unsent.extend_from_slice(plaintext),
-        }
-        Ok(())
-    }
-
-    /// Queues the last words, and close_notify or the alert that is due.
-    pub fn seal_last(&mut self, plaintext: &[u8], pool: &mut Pool) {
-        // With a key that is worn out, the alert is all that can be said.
-        let _ = self.seal(plaintext, pool);
-        pool.reclaim(&mut self.partial);
-        if let Some(mut tls) = self.tls.take().filter(|_| !self.broken) {
-            tls.close(pool.furnish(&mut self.unsent));
+    /// Leaves input in the socket, until the next [`set_receiving`](Self::set_receiving).
+    pub fn read_directly(&mut self, driver: &mut impl Driver) {
+        if matches!(self.intake, Intake::Paused | Intake::Buffered) {
+            self.await_input(driver);
         }
     }
 
-    /// Sends what is queued, unless a send is in flight.
-    #[inline]
-    pub fn flush(&mut self, driver: &mut impl Driver) {
-        let len = self.unsent.len();
-        if self.sending == 0 && len > 0 {
-            self.broken = driver.send(self.socket, mem::take(&mut self.unsent)).is_err();
-            self.sending = if self.broken { 0 } else { len };
+    pub fn await_input(&mut self, driver: &mut impl Driver) {
+        self.intake = Intake::Awaited;
+        driver.await_input(self.socket);
+    }
+
+    pub fn note_readable(&mut self) {
+        if self.intake == Intake::Awaited {
+            self.intake = Intake::Readable;
         }
     }
 
     #[inline]
-    pub fn sent(&mut self, succeeded: bool) {
-        self.sending = 0;
-        if !succeeded {
-            (self.broken, self.unsent) = (true, Vec::new());
-        }
+    pub fn is_readable(&self) -> bool {
+        self.intake == Intake::Readable
     }
+}
 
-    pub fn is_flushed(&self) -> bool {
-        self.sending == 0 && self.unsent.is_empty()
-    }
+/// Opens the record that starts `input`: straight into a landing's value, if that has room for it.
+#[inline]
+fn open(tls: &mut RecordLayer, input: &mut [u8], inbox: &mut Inbox) -> Result<Opened, tls::Error> {
+    let Some(value) = inbox.landing() else {
+        return tls.open(input);
+    };
+    let Some(len) = tls.whole_record(input).filter(|&len| len <= value.remaining()) else {
+        return tls.open(input);
+    };
+    let mut opened = Ok(Opened::Closed);
+    value.extend_with(len, |room| {
+        opened = tls.open_to(input, Some(room));
+        match &mut opened {
+            Ok(Opened::Record { plaintext, .. }) => mem::take(plaintext).len(),
+            _ => 0,
+        }
+    });
+    opened
 }
 
 impl Unsealed {

@@ -67,9 +67,8 @@ enum Command {
     Completions(cli::Completions),
     /// Print the manual page, or write one for each command
     Man(cli::Man),
-    /// Measure how the cache does
-    #[command(subcommand)]
-    Bench(Bench),
+    /// Put load on a server and measure it, or replay a trace
+    Bench(Box<cli::Bench>),
     /// Run only the gateway, which does TLS handshakes and checks logins
     Gateway(RoleOptions),
     /// Run only the dataplane, which holds the cache and serves connections
@@ -79,12 +78,6 @@ enum Command {
     /// Internal: write the drop-ins that give systemd's socket units their addresses
     #[command(hide = true)]
     SocketUnits(cli::SocketUnits),
-}
-
-#[derive(Subcommand)]
-enum Bench {
-    /// Run a trace of requests through the engine, and compare policies and sizes by their misses
-    Replay(cli::Replay),
 }
 
 fn main() -> ExitCode {
@@ -109,7 +102,7 @@ fn main() -> ExitCode {
         Command::Doctor(doctor) => finish(doctor.run()),
         Command::Completions(completions) => finish(completions.run(CommandLine::command())),
         Command::Man(man) => finish(man.run(CommandLine::command())),
-        Command::Bench(Bench::Replay(replay)) => finish(replay.run()),
+        Command::Bench(bench) => finish(bench.run()),
         Command::SocketUnits(units) => finish(units.run()),
         Command::Gateway(options) => {
             finish(role::run(Role::Gateway, &options, larder_gateway::run))

@@ -119,7 +119,7 @@ fn catch_up(settings: Settings, folder: &StateFolder) -> Settings {
     caught_up.unwrap_or(settings)
 }
 
-fn raise_descriptor_limit() -> nix::Result<()> {
+pub fn raise_descriptor_limit() -> nix::Result<()> {
     let (_, hard) = getrlimit(Resource::RLIMIT_NOFILE)?;
     // macOS has no hard limit, but may refuse a soft one above its `OPEN_MAX`.
     let soft = if cfg!(target_os = "macos") { hard.min(10_240) } else { hard };

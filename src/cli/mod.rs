@@ -2,6 +2,7 @@
 
 mod appliance;
 mod backup;
+mod bench;
 mod certificate;
 mod client;
 mod credentials;
@@ -36,6 +37,7 @@ use larder_link::text::TextError;
 
 pub use appliance::Appliance;
 pub use backup::BackupAction;
+pub use bench::Bench;
 pub use certificate::CertificateAction;
 use client::Client;
 pub use doctor::Doctor;
@@ -45,7 +47,6 @@ pub use manifest::{Apply, Export};
 pub use manual::{Completions, Man};
 use output::Output;
 pub use password::PasswordAction;
-pub use replay::Replay;
 pub use reset_password::ResetPassword;
 pub use snapshot::SnapshotAction;
 pub use socket_units::SocketUnits;

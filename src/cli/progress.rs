@@ -33,7 +33,7 @@ impl Progress {
         };
         let bar = ProgressBar::with_draw_target(None, target)
             .with_prefix(doing)
-            .with_style(style("{prefix} {spinner} {elapsed}"))
+            .with_style(style("{prefix} {spinner} {elapsed} {msg}"))
             .with_finish(ProgressFinish::AndClear);
         bar.enable_steady_tick(TICK);
         Self { bar, unit, last_line: Cell::new(Instant::now()) }
@@ -51,14 +51,29 @@ impl Progress {
             self.bar.set_length(total.max(done));
         }
         self.bar.set_position(done);
-        if self.bar.is_hidden() && self.last_line.get().elapsed() >= LINE_EVERY {
-            self.last_line.set(Instant::now());
+        if self.is_line_due() {
             let (doing, total) = (self.bar.prefix(), total.max(done));
             note(&match self.unit {
                 Unit::Keys => format!("{doing}: {done} of {total} keys"),
                 Unit::Bytes => format!("{doing}: {} of {}", ByteSize(done), ByteSize(total)),
             });
         }
+    }
+
+    /// For work that has no total.
+    pub fn tell(&self, words: String) {
+        if self.is_line_due() {
+            note(&format!("{}: {words}", self.bar.prefix()));
+        }
+        self.bar.set_message(words);
+    }
+
+    fn is_line_due(&self) -> bool {
+        let is_due = self.bar.is_hidden() && self.last_line.get().elapsed() >= LINE_EVERY;
+        if is_due {
+            self.last_line.set(Instant::now());
+        }
+        is_due
     }
 }
 

@@ -23,6 +23,7 @@ mod handoff;
 mod http;
 mod io;
 mod isolation;
+mod load;
 mod login;
 mod logs;
 mod memcache;

@@ -74,7 +74,7 @@ impl Report<'_> {
 
     /// A chart of miss ratio against memory.
     pub fn svg(&self) -> String {
-        chart::Chart::new(self).to_string()
+        chart::of(self).to_string()
     }
 
     pub(crate) fn sizes(&self) -> impl Iterator<Item = u64> {

@@ -65,7 +65,7 @@ pub fn toml_mistake(text: &str, error: &toml::de::Error, hint: Option<&str>) -> 
 }
 
 /// Names a character that comes with text from a web page, and passes for a space or a quote.
-fn look_alike(line: &str) -> Option<String> {
+pub fn look_alike(line: &str) -> Option<String> {
     line.split('#').next()?.chars().find_map(|character| {
         let meant = match character {
             '\u{2018}'..='\u{201f}' => "quote",

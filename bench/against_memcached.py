@@ -6,19 +6,18 @@ a client on another CPU. Larder's figure covers all its processes.
 
 import argparse
 import os
-import subprocess
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from against_redis import executable, positive, progress
 from harness.cpu import describe_machine, server_and_client_cpus
 from harness.larder import build_release, run_larder
-from harness.main import run_main
-from harness.memcache import Gets, fill, run_memcached, run_round
+from harness.main import executable, positive, progress, run_main
+from harness.memcache import Gets, fill, run_memcached, run_round, version
 from harness.process import require
-from harness.report import Comparison, Round, table
+from harness.report import Rounds, comparison, in_turn
 
 CASES = {
     "get": Gets(depth=1, width=1, keys=60_000),
@@ -45,19 +44,17 @@ def run(options: argparse.Namespace) -> None:
         for child, endpoint in servers:
             progress(f"loading {options.keys:,} keys into {child.name}")
             fill(endpoint, options.keys)
-        results = []
+        results: dict[str, Rounds] = {}
         for name, case in CASES.items():
-            progress(name)
-            rounds: list[list[Round]] = [[], []]
-            # The first round warms up, and neither server always runs in the other's wake.
-            for seed in range(options.rounds + 1):
-                for side in (0, 1) if seed % 2 else (1, 0):
-                    rounds[side].append(run_round(*servers[side], case, options.keys, seed))
-            results.append(Comparison(name, rounds[0][1:], rounds[1][1:]))
+            sides = {
+                side: partial(run_round, *server, case, options.keys)
+                for side, server in zip(("Larder", "memcached"), servers, strict=True)
+            }
+            in_turn(f"{name}, to warm up", sides, 1)
+            results[name] = in_turn(name, sides, options.rounds)
 
-    version = subprocess.check_output(["memcached", "-V"], text=True).strip()
-    print(f"{describe_machine()}; Larder {larder.version} on {options.io}; {version}\n")
-    print(table(results, "memcached"))
+    print(f"{describe_machine()}; Larder {larder.version} on {options.io}; {version()}\n")
+    print(comparison(results))
 
 
 def main() -> None:

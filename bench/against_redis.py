@@ -1,160 +1,169 @@
-"""Compares Larder's CPU per request over TLS with Redis's.
+"""Compares Larder's CPU per request over TLS with that of Redis, Valkey and memcached.
 
-Both servers share one CPU and one certificate, and take short rounds in turn from
-redis-benchmark on another CPU. Larder's figure covers all its processes.
+The servers share one CPU and one certificate, and take short rounds in turn from 50 connections
+on another CPU. Larder has quotas and metrics on, and its figure covers all its processes. A ratio
+is that of requests for a CPU-second, so more is better for Larder.
 """
 
 import argparse
 import json
-import os
-import signal
-import sys
-from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
-from harness import BenchError
-from harness.cpu import describe_machine, server_and_client_cpus
-from harness.larder import build_release, run_larder
-from harness.load import CONNECTIONS, VALUE_BYTES, Case, fill, fill_collections, run_round
+from harness import BenchError, load, memcache
+from harness.larder import Larder
+from harness.main import executable, positive, progress, run_main, some_of
 from harness.perf import record_profile
 from harness.process import require
-from harness.redis_server import run_redis
-from harness.report import Comparison, Round, table
+from harness.report import Rounds, comparison, in_turn
+from harness.rig import Rig, Servers, add_options, targets
 from harness.server import Server
 
+MIB = 1 << 20
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What the servers hold. Each kind gets fresh ones."""
+
+    size: int
+    # It has --keys over this many.
+    key_divisor: int = 1
+    evicts: bool = False
+
+    def mebibytes(self, keys: int) -> int:
+        """Either half of what the keys and values take, or far more than they need."""
+        return max(4, keys * (self.size + 16) // 2 // MIB) if self.evicts else 4096
+
+
+SMALL = Contents(100)
+FULL = Contents(100, evicts=True)
+LARGE = Contents(256 << 10, key_divisor=1000)
 CASES = {
-    "get": Case("get", depth=1, requests=150_000),
-    "get32": Case("get", depth=32, requests=1_600_000),
-    "set": Case("set", depth=1, requests=150_000),
-    "set32": Case("set", depth=32, requests=1_600_000),
-    "hget32": Case("hget", depth=32, requests=1_600_000),
-    "zadd32": Case("zadd", depth=32, requests=640_000),
-    "evalsha": Case("evalsha", depth=1, requests=150_000),
-    "evalsha32": Case("evalsha", depth=32, requests=640_000),
+    "get": (SMALL, "--writes 0"),
+    "get32": (SMALL, "--writes 0 --depth 32"),
+    "set32": (SMALL, "--writes 100 --depth 32"),
+    "evict32": (FULL, "--writes 100 --depth 32"),
+    "get256k": (LARGE, "--writes 0"),
 }
-
-
-def main() -> None:
-    options = parse_options()
-    # Leave through the context managers, which stop the servers.
-    for stop in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(stop, lambda number, _: sys.exit(128 + number))
-    try:
-        run(options)
-    except (BenchError, OSError) as error:
-        sys.exit(f"bench/redis: {error}")
+# So many that each write is of a new key.
+ENDLESS_KEYS = 10**11
 
 
 def run(options: argparse.Namespace) -> None:
-    require("redis-server", "redis-server")
+    known = load.CASES if options.redis_benchmark else CASES
+    try:
+        names = some_of(known)(options.cases) if options.cases else list(known)
+    except argparse.ArgumentTypeError as error:
+        raise BenchError(f"--cases: {error}") from None
+    kinds = {name: SMALL if options.redis_benchmark else CASES[name][0] for name in names}
+    if options.perf and len(set(kinds.values())) > 1:
+        raise BenchError("--perf records one server, so choose --cases that share their keys")
+
+    rig, results, versions = Rig(options), dict[str, Rounds](), []
+    for contents in dict.fromkeys(kinds.values()):
+        with rig.servers() as servers:
+            larder, peers = start(servers, contents, options)
+            versions = [f"{server.name} {server.version}" for server in (larder, *peers)]
+            chosen = [name for name in names if kinds[name] == contents]
+            if options.redis_benchmark:
+                results |= under_redis_benchmark(servers, larder, peers, chosen, options)
+            else:
+                results |= under_generator(servers, larder, peers, chosen, options)
+                versions.append(memcache.version())
+
+    setup = f"{rig}; {options.keys:,} keys; {', '.join(versions)}"
+    if options.json:
+        print(json.dumps({"setup": setup, "cases": results}, default=asdict, indent=2))
+    else:
+        print(f"{setup}\n\n{comparison(results)}")
+
+
+def start(
+    servers: Servers, contents: Contents, options: argparse.Namespace
+) -> tuple[Larder, list[Server]]:
+    larder, settings = servers.larder(), {}
+    if contents.evicts:
+        memory = contents.mebibytes(options.keys) * MIB
+        larder.change_tenant("default", {"memory_limit": memory})
+        # Redis counts its connections' buffers too.
+        settings = {"maxmemory": memory + 4 * MIB, "maxmemory-policy": "allkeys-lru"}
+    programs = [Path("redis-server"), *filter(None, [options.valkey])]
+    return larder, [servers.redis(larder, settings, program) for program in programs]
+
+
+def under_generator(
+    servers: Servers,
+    larder: Larder,
+    peers: list[Server],
+    names: list[str],
+    options: argparse.Namespace,
+) -> dict[str, Rounds]:
+    rig, contents = servers.rig, CASES[names[0]][0]
+    keys, size = max(1, options.keys // contents.key_divisor), f"--size {contents.size}"
+    sides = targets(larder, *peers)
+    sides["memcached"] = servers.memcached(larder, contents.mebibytes(keys))
+    for side, target in sides.items():
+        progress(f"loading {keys:,} keys into {side}")
+        if bool(rig.generator.prefill(target, f"--keys {keys} {size}")) != contents.evicts:
+            raise BenchError(f"{side} {'is not full' if contents.evicts else 'has lost keys'}")
+    profile(servers, larder, options)
+    results = {}
+    for name in names:
+        words = f"--keys {ENDLESS_KEYS if contents.evicts else keys} {size} {CASES[name][1]}"
+        rounds = {side: partial(rig.generator.round, it, words) for side, it in sides.items()}
+        results[name] = in_turn(name, rounds, rig.rounds)
+    return results
+
+
+def under_redis_benchmark(
+    servers: Servers,
+    larder: Larder,
+    peers: list[Server],
+    names: list[str],
+    options: argparse.Namespace,
+) -> dict[str, Rounds]:
     require("redis-benchmark", "redis-tools")
-    require("taskset", "util-linux")
+    sides, cpu = [larder, *peers], servers.rig.client_cpu
+    for server in sides:
+        progress(f"loading {options.keys:,} keys into {server.name}")
+        load.fill(server, options.keys)
+        load.fill_collections(server, options.keys)
+    profile(servers, larder, options)
+    results = {}
+    for name in names:
+        case = load.CASES[name]
+        for server in sides:
+            load.run_round(server, replace(case, requests=case.requests // 10), options.keys, cpu)
+        rounds = {it.name: partial(load.run_round, it, case, options.keys, cpu) for it in sides}
+        results[name] = in_turn(name, rounds, options.rounds)
+    return results
+
+
+def profile(servers: Servers, larder: Larder, options: argparse.Namespace) -> None:
+    """The dataplane sleeps through the peers' rounds, so those leave no samples."""
     if options.perf:
         require("perf", "linux-perf")
-    server_cpu, client_cpu = server_and_client_cpus()
-    binary = options.binary or build_release()
-    os.sched_setaffinity(0, {client_cpu})
-
-    with ExitStack() as stack:
-        enter = stack.enter_context
-        scratch = Path(enter(TemporaryDirectory(prefix="larder-bench-")))
-        larder = enter(run_larder(binary, scratch, server_cpu, options.io))
-        ca_file = larder.endpoint.ca_file
-        redis = enter(run_redis(scratch, server_cpu, larder.certificate, ca_file))
-        for server in (larder, redis):
-            progress(f"loading {options.keys:,} keys into {server.name}")
-            fill(server, options.keys)
-            fill_collections(server, options.keys)
-        if options.perf:
-            # The dataplane sleeps through Redis's rounds, so those leave no samples.
-            dataplane = larder.pid_of("dataplane")
-            enter(record_profile(dataplane, options.perf, client_cpu, scratch))
-        results = [compare(name, larder, redis, client_cpu, options) for name in options.cases]
-
-    setup = {
-        "machine": describe_machine(),
-        "larder": larder.version,
-        "redis": redis.version,
-        "io": options.io,
-        "connections": CONNECTIONS,
-        "keys": options.keys,
-        "value_bytes": VALUE_BYTES,
-        "rounds": options.rounds,
-        "profiled": bool(options.perf),
-    }
-    if options.json:
-        cases = [result.as_json(redis.name) for result in results]
-        print(json.dumps({**setup, "cases": cases}, indent=2))
-    else:
-        print("; ".join(f"{key}: {value}" for key, value in setup.items()), end="\n\n")
-        print(table(results, redis.name))
+        pid, cpu = larder.pid_of("dataplane"), servers.rig.client_cpu
+        servers.stack.enter_context(record_profile(pid, options.perf, cpu, servers.scratch()))
 
 
-def compare(
-    name: str, ours: Server, theirs: Server, cpu: int, options: argparse.Namespace
-) -> Comparison:
-    case = CASES[name]
-    sides: list[tuple[Server, list[Round]]] = [(ours, []), (theirs, [])]
-    for server, _ in sides:
-        warm_up = replace(case, requests=case.requests // 10)
-        run_round(server, warm_up, options.keys, cpu)
-    for number in range(1, options.rounds + 1):
-        # Neither server always runs in the other's wake.
-        for server, rounds in sides if number % 2 else reversed(sides):
-            rounds.append(run_round(server, case, options.keys, cpu))
-        figures = (f"{s.name} {rounds[-1].cpu_micros:.2f} µs" for s, rounds in sides)
-        progress(f"{name}, round {number}: {', '.join(figures)}")
-    return Comparison(name, *(rounds for _, rounds in sides))
-
-
-def progress(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
-
-
-def parse_options() -> argparse.Namespace:
+def main() -> None:
     parser = argparse.ArgumentParser(prog="bench/redis", description=__doc__)
+    add_options(parser, rounds=5, seconds=1)
     add = parser.add_argument
-    add("--binary", type=executable, metavar="PATH", help="run this; skip the build")
-    add(
-        "--cases",
-        type=case_names,
-        default=list(CASES),
-        help=f"some of {','.join(CASES)}; 32 is the pipeline depth (default: all)",
-    )
-    add("--rounds", type=positive, default=5, help="for each case (default: 5)")
+    add("--cases", help=f"some of {','.join(CASES)}; 32 is the pipeline depth (default: all)")
     add("--keys", type=positive, default=1_000_000, help="(default: a million)")
-    add("--io", choices=["uring", "mio"], default="uring", help="(default: uring)")
-    add("--json", action="store_true", help="print JSON, with every round")
+    add("--valkey", type=executable, metavar="PATH", help="a valkey-server that has TLS")
     add(
-        "--perf",
-        type=Path,
-        metavar="FILE",
-        help="record a profile of the dataplane, which makes it a little slower",
+        "--redis-benchmark",
+        action="store_true",
+        help=f"use that client, without memcached; the cases are then {','.join(load.CASES)}",
     )
-    return parser.parse_args()
-
-
-def executable(text: str) -> Path:
-    path = Path(text).resolve()
-    if not (path.is_file() and os.access(path, os.X_OK)):
-        raise argparse.ArgumentTypeError(f"{text} is not an executable file")
-    return path
-
-
-def case_names(text: str) -> list[str]:
-    names = [name.strip() for name in text.lower().split(",")]
-    if unknown := [name for name in names if name not in CASES]:
-        known = ", ".join(CASES)
-        raise argparse.ArgumentTypeError(f"no case {unknown[0]!r}; there are {known}")
-    return names
-
-
-def positive(text: str) -> int:
-    if not text.isdecimal() or int(text) == 0:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a positive whole number")
-    return int(text)
+    add("--json", action="store_true", help="print JSON, with every round")
+    add("--perf", type=Path, metavar="FILE", help="record a profile of the dataplane")
+    run_main(parser, run)
 
 
 if __name__ == "__main__":

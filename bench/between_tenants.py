@@ -11,10 +11,10 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from against_redis import executable, positive
 from harness import BenchError
 from harness.cpu import describe_machine, server_and_client_cpus
 from harness.larder import build_release
+from harness.main import executable, positive
 from harness.process import require
 from harness.report import markdown
 from tenancy import latency, memory, rates

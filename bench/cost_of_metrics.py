@@ -14,12 +14,11 @@ from collections import Counter
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from against_redis import CASES, executable, positive, progress
 from harness import BenchError
 from harness.cpu import CpuMeter, describe_machine, server_and_client_cpus
 from harness.larder import TENANTS, Larder, build_release, run_larder
-from harness.load import Case, fill, run_round
-from harness.main import run_main
+from harness.load import CASES, Case, fill, run_round
+from harness.main import executable, positive, progress, run_main
 from harness.meanwhile import repeating
 from harness.perf import record_profile
 from harness.process import require

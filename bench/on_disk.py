@@ -8,10 +8,9 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from against_redis import executable, positive, progress
 from harness.cpu import describe_machine, server_and_client_cpus
 from harness.larder import REPOSITORY, build_release
-from harness.main import run_main
+from harness.main import executable, positive, progress, run_main
 from harness.report import Spread, markdown
 from tenancy.stage import Stage
 from tier import peers, served

@@ -11,12 +11,11 @@ from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from against_redis import executable, positive, progress
 from harness import BenchError, memcache
 from harness.cpu import describe_machine, process_tree, server_and_client_cpus
 from harness.larder import build_release, run_larder
 from harness.load import BATCH
-from harness.main import run_main
+from harness.main import executable, positive, progress, run_main
 from harness.process import Child, require
 from harness.redis_server import run_redis
 from harness.report import markdown

@@ -11,11 +11,10 @@ from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from against_redis import executable, positive, progress
 from harness import BenchError
 from harness.cpu import describe_machine, server_and_client_cpus
 from harness.larder import Larder, build_release
-from harness.main import run_main
+from harness.main import executable, positive, progress, run_main
 from harness.process import require
 from harness.report import Spread, markdown
 from harness.resp import connect

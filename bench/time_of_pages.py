@@ -20,12 +20,11 @@ from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
-from against_redis import executable, positive, progress
 from harness import BenchError
 from harness.cpu import describe_machine, server_and_client_cpus
 from harness.larder import Larder, build_release, run_larder
 from harness.load import fill
-from harness.main import run_main
+from harness.main import executable, positive, progress, run_main
 from harness.meanwhile import repeating
 from harness.report import markdown
 from harness.resp import connect

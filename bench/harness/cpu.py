@@ -51,6 +51,10 @@ class CpuMeter:
         self._root = root
         self._start = {pid: _cpu_ns(pid) for pid in process_tree(root)}
 
+    def restart(self) -> None:
+        """Quicker than making another."""
+        self._start = {pid: _cpu_ns(pid) for pid in self._start}
+
     def seconds(self) -> float:
         if set(process_tree(self._root)) != set(self._start):
             raise BenchError("a server process ended or started during a round")

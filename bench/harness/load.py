@@ -41,6 +41,18 @@ class Case:
     requests: int
 
 
+CASES = {
+    "get": Case("get", depth=1, requests=150_000),
+    "get32": Case("get", depth=32, requests=1_600_000),
+    "set": Case("set", depth=1, requests=150_000),
+    "set32": Case("set", depth=32, requests=1_600_000),
+    "hget32": Case("hget", depth=32, requests=1_600_000),
+    "zadd32": Case("zadd", depth=32, requests=640_000),
+    "evalsha": Case("evalsha", depth=1, requests=150_000),
+    "evalsha32": Case("evalsha", depth=32, requests=640_000),
+}
+
+
 def fill(server: Server, keys: int) -> None:
     """Stores each key that redis-benchmark can ask for, and reads a sample back."""
     with connect(server.endpoint) as client:

@@ -5,6 +5,7 @@ import secrets
 import select
 import socket
 import ssl
+import subprocess
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -38,13 +39,13 @@ class Gets:
 
 @contextmanager
 def run_memcached(
-    scratch: Path, cpu: int, certificate: Path, ca_file: Path
+    scratch: Path, cpu: int, certificate: Path, ca_file: Path, mebibytes: int = 4096
 ) -> Iterator[tuple[Child, Endpoint]]:
     """One worker thread, TLS only, with the text login. `certificate` holds its key too."""
     endpoint = Endpoint(free_ports(1)[0], ca_file, secrets.token_hex(16))
     logins = scratch / "memcached.logins"
     logins.write_text(f"default:{endpoint.password}\n")
-    command = ["memcached", "-l", HOST, "-p", str(endpoint.port), "-t", "1", "-m", "4096"]
+    command = ["memcached", "-l", HOST, "-p", str(endpoint.port), "-t", "1", "-m", str(mebibytes)]
     command += ["-u", "root", "-Y", str(logins), "-Z", "-o", f"ssl_chain_cert={certificate}"]
     command += ["-o", f"ssl_key={certificate}"]
 
@@ -57,6 +58,10 @@ def run_memcached(
         yield child, endpoint
 
 
+def version() -> str:
+    return subprocess.check_output(["memcached", "-V"], text=True).strip()
+
+
 def fill(endpoint: Endpoint, keys: int, size: int = VALUE_BYTES, ttl: int = 0) -> None:
     with _connect(endpoint) as stream:
         for start in range(0, keys, BATCH):
@@ -66,9 +71,9 @@ def fill(endpoint: Endpoint, keys: int, size: int = VALUE_BYTES, ttl: int = 0) -
             _expect(stream, b"STORED\r\n" * len(numbers))
 
 
-def run_round(server: Child, endpoint: Endpoint, case: Gets, keys: int, seed: int) -> Round:
+def run_round(server: Child, endpoint: Endpoint, case: Gets, keys: int) -> Round:
     """Checks every byte of every reply. The requests are made before the clock starts."""
-    choose = random.Random(seed).randrange
+    choose = random.randrange
     exchanges = []
     for _ in range(case.keys // (case.depth * case.width)):
         gets = [[choose(keys) for _ in range(case.width)] for _ in range(case.depth)]

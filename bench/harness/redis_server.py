@@ -1,7 +1,7 @@
 """Runs Redis as a cache: TLS only, with a password, and nothing saved."""
 
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -11,8 +11,15 @@ from .server import Counters, Endpoint, Server
 
 
 @contextmanager
-def run_redis(scratch: Path, cpu: int, certificate: Path, ca_file: Path) -> Iterator[Server]:
-    """`certificate` holds the chain and its key."""
+def run_redis(
+    scratch: Path,
+    cpu: int,
+    certificate: Path,
+    ca_file: Path,
+    overrides: Mapping[str, object] | None = None,
+    program: Path = Path("redis-server"),
+) -> Iterator[Server]:
+    """`certificate` holds the chain and its key. `program` may be Valkey."""
     endpoint = Endpoint(free_ports(1)[0], ca_file, secrets.token_hex(16))
     settings = {
         "bind": HOST,
@@ -26,15 +33,19 @@ def run_redis(scratch: Path, cpu: int, certificate: Path, ca_file: Path) -> Iter
         "save": "",
         "appendonly": "no",
         "enable-debug-command": "local",
+        **(overrides or {}),
     }
-    command = ["redis-server"]
+    command = [str(program)]
     for key, value in settings.items():
         command += [f"--{key}", str(value)]
 
-    with background(command, cpu, scratch / "redis.log") as child:
+    with background(command, cpu, scratch / f"{program.name}.log") as child:
         child.wait_until_ready(lambda: _info(endpoint)["loading"] == "0")
-        version = _info(endpoint)["redis_version"]
-        yield Server("Redis", version, child, endpoint, lambda: _counters(endpoint))
+        info = _info(endpoint)
+        name = info.get("server_name", "redis")
+        yield Server(
+            name.title(), info[f"{name}_version"], child, endpoint, lambda: _counters(endpoint)
+        )
 
 
 def _counters(endpoint: Endpoint) -> Counters:

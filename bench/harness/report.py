@@ -1,8 +1,10 @@
-"""Turns rounds into figures, for people and for scripts."""
+"""Takes rounds in turn, and turns them into figures."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from statistics import median
+
+from .main import progress
 
 
 @dataclass(frozen=True)
@@ -10,6 +12,8 @@ class Round:
     requests: int
     cpu_seconds: float
     wall_seconds: float
+    # By percentile, where the client timed its requests.
+    latency_micros: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def cpu_micros(self) -> float:
@@ -32,40 +36,39 @@ class Spread:
         return f"{self.median:.2f} ({self.low:.2f}-{self.high:.2f})"
 
 
-@dataclass(frozen=True)
-class Comparison:
-    """One case's rounds. Those at the same index ran one after the other."""
-
-    case: str
-    ours: Sequence[Round]
-    theirs: Sequence[Round]
-
-    @property
-    def ratio(self) -> Spread:
-        """Our requests per CPU-second over theirs, by pairs, so that drift cancels."""
-        pairs = zip(self.ours, self.theirs, strict=True)
-        return Spread.of(theirs.cpu_micros / ours.cpu_micros for ours, theirs in pairs)
-
-    def as_json(self, rival: str) -> dict[str, object]:
-        return {
-            "case": self.case,
-            "ratio": asdict(self.ratio),
-            "larder": _side_as_json(self.ours),
-            rival.lower(): _side_as_json(self.theirs),
-        }
+# One case's rounds, by side. Those at the same index ran one after the other.
+Rounds = Mapping[str, Sequence[Round]]
 
 
-def table(comparisons: Iterable[Comparison], rival: str) -> str:
-    """A Markdown table of medians, with the range of the rounds in brackets."""
-    header = ["case"]
-    for name in ("Larder", rival):
-        header += [f"{name} µs/request", f"{name} requests/CPU-s"]
-    rows = [[*header, "ratio"]]
-    for each in comparisons:
-        cells = [each.case]
-        for micros in (_micros(each.ours), _micros(each.theirs)):
-            cells += [str(micros), f"{1e6 / micros.median:,.0f}"]
-        rows.append([*cells, str(each.ratio)])
+def in_turn(case: str, sides: Mapping[str, Callable[[], Round]], rounds: int) -> Rounds:
+    """Gives each side a round, again and again. None always runs in the wake of the same other."""
+    results: dict[str, list[Round]] = {name: [] for name in sides}
+    for number in range(1, rounds + 1):
+        for name in list(sides)[:: 1 if number % 2 else -1]:
+            results[name].append(sides[name]())
+        figures = (f"{name} {done[-1].cpu_micros:.2f} µs" for name, done in results.items())
+        progress(f"{case}, round {number}: {', '.join(figures)}")
+    return results
+
+
+def micros(rounds: Sequence[Round]) -> Spread:
+    return Spread.of(each.cpu_micros for each in rounds)
+
+
+def ratio(rounds: Sequence[Round], base: Sequence[Round]) -> Spread:
+    """CPU per request over that of `base`, by pairs, so that drift cancels."""
+    pairs = zip(rounds, base, strict=True)
+    return Spread.of(one.cpu_micros / other.cpu_micros for one, other in pairs)
+
+
+def comparison(cases: Mapping[str, Rounds]) -> str:
+    """Medians, with the range of the rounds in brackets. Larder is each case's first side."""
+    ours, *peers = next(iter(cases.values()))
+    rows = [["case", f"{ours}, µs", *(f"{peer}, µs" for peer in peers)]]
+    rows[0] += [f"ratio to {peer}" for peer in peers]
+    for case, sides in cases.items():
+        ratios = (str(ratio(sides[peer], sides[ours])) for peer in peers)
+        rows.append([case, *(str(micros(rounds)) for rounds in sides.values()), *ratios])
     return markdown(rows)
 
 
@@ -74,16 +77,3 @@ def markdown(rows: Sequence[Sequence[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     rows = [rows[0], ["-" * width for width in widths], *rows[1:]]
     return "\n".join(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in rows)
-
-
-def _micros(rounds: Sequence[Round]) -> Spread:
-    return Spread.of(each.cpu_micros for each in rounds)
-
-
-def _side_as_json(rounds: Sequence[Round]) -> dict[str, object]:
-    micros = _micros(rounds)
-    return {
-        "cpu_micros_per_request": asdict(micros),
-        "requests_per_cpu_second": 1e6 / micros.median,
-        "rounds": [asdict(each) for each in rounds],
-    }

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from against_redis import progress
+from harness.main import progress
 from harness.resp import connect
 from harness.server import Endpoint, Server
 

@@ -4,7 +4,7 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
-from against_redis import progress
+from harness.main import progress
 from harness.resp import Client, connect, encode
 
 from .neighbours import keys, store

@@ -1,7 +1,7 @@
 """How closely 20 connections on two workers are held to a quota, as their client counts."""
 
-from against_redis import progress
 from harness import BenchError
+from harness.main import progress
 from harness.resp import connect
 
 from .neighbours import keys, repeating, store

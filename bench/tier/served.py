@@ -7,8 +7,8 @@ import time
 from collections import defaultdict
 from contextlib import ExitStack
 
-from against_redis import progress
 from harness import BenchError
+from harness.main import progress
 from harness.report import Spread, markdown
 from harness.resp import connect, encode
 from harness.server import Endpoint, Server

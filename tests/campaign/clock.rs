@@ -1,14 +1,11 @@
-//! The server's wall clock, which the campaign moves through `clock.c`.
+//! The server's wall clock, which the campaign moves through `preload.c`.
 
-use std::ffi::OsString;
 use std::fs::File;
 use std::ops::RangeInclusive;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::Mutex;
 use std::time::{Instant, UNIX_EPOCH};
-
-use crate::support::Program;
 
 pub struct Clock {
     file: File,
@@ -17,16 +14,9 @@ pub struct Clock {
 }
 
 impl Clock {
-    /// Also gives the variables that put a process on this clock.
-    pub fn build(folder: &Path) -> (Self, [(&'static str, OsString); 2]) {
-        let (library, path) = (folder.join("clock.so"), folder.join("clock"));
-        let source = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/campaign/clock.c");
-        let flags = ["-shared", "-fPIC", "-O2", "-Wall", "-Werror", source, "-ldl", "-o"];
-        Program::new("cc").args(&flags).args(&[library.to_str().unwrap()]).output();
-        let file = File::create(&path).unwrap();
-        file.set_len(1).unwrap();
-        let variables = [("LD_PRELOAD", library.into()), ("CAMPAIGN_CLOCK", path.into())];
-        (Self { file, shifts: Mutex::new(vec![(0, None)]) }, variables)
+    pub fn new(folder: &Path) -> Self {
+        let file = File::create(folder.join("clock")).unwrap();
+        Self { file, shifts: Mutex::new(vec![(0, None)]) }
     }
 
     /// To 2^`power` seconds from the true time, on the side of its sign.

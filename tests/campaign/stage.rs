@@ -14,7 +14,7 @@ use serde_json::{Value as Json, json};
 use crate::authority::Authority;
 use crate::clock::Clock;
 use crate::schedule::{Condition, Event, Step};
-use crate::support::{Client, Larder, Port, Reply, Role, freeze, wait_for, wait_until};
+use crate::support::{Client, Larder, Port, Program, Reply, Role, freeze, wait_for, wait_until};
 use crate::tenants::NAMES;
 use crate::world::{Listeners, World};
 
@@ -51,8 +51,8 @@ impl Stage {
             format!("tls.certificate={}", authority.file.display()),
         ]);
         larder.settings.extend_from_slice(settings);
-        let (clock, variables) = Clock::build(larder.scratch());
-        larder.variables.extend(variables);
+        let clock = Clock::new(larder.scratch());
+        preload(&mut larder);
         larder.up();
 
         let tls = Listeners { resp: larder.resp_address(), memcache: larder.memcache_address() };
@@ -234,6 +234,15 @@ impl Stage {
     fn pid(&self, role: Role) -> Pid {
         wait_for("the process", || self.larder.pid(role))
     }
+}
+
+fn preload(larder: &mut Larder) {
+    let library = larder.scratch().join("preload.so");
+    let source = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/campaign/preload.c");
+    let flags = ["-shared", "-fPIC", "-O2", "-Wall", "-Werror", source, "-o"];
+    Program::new("cc").args(&flags).args(&[library.to_str().unwrap()]).output();
+    let folder = larder.scratch().into();
+    larder.variables.extend([("LD_PRELOAD", library.into()), ("CAMPAIGN_FOLDER", folder)]);
 }
 
 /// It is gone, or a zombie with no other thread left.

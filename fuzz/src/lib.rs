@@ -1,58 +1,44 @@
-//! What the fuzz targets check. No input may panic a parser or an encoder, and cutting it into
-//! pieces may not change the result. An input's first byte chooses the pieces and the limits.
+//! Internal to Larder: the fuzz targets. No input may panic one, and each checks what else it can.
+//!
+//! A target has a row in [`TARGETS`], and a folder of that name in `seeds/`.
 
-#[path = "../../dataplane/protocol/tests/protocol/streams.rs"]
-mod streams;
+#![forbid(unsafe_code)]
 
-use larder_protocol::http::{Problem, Response};
-use larder_protocol::memcache::{self, Answer, Fault, Framing, Item, MAX_KEY_LEN, Op};
-use larder_protocol::resp;
+mod commands;
+mod disk;
+mod gateway;
+mod link;
+mod requests;
+mod script;
+mod snapshot;
+mod text;
 
-/// The stream, the length of its pieces, and a limit that is either tight or wide.
-fn split(input: &[u8]) -> (&[u8], usize, usize) {
-    let (&choice, stream) = input.split_first().unwrap_or((&0, &[]));
-    (stream, usize::from(choice % 32) + 1, if choice < 128 { 1 << 20 } else { 8 })
+// The name by which the gateway's modules know it.
+use gateway::socket;
+use larder_protocol::memcache::Framing;
+
+pub type Target = fn(&[u8]);
+
+pub const TARGETS: &[(&str, Target)] = &[
+    ("resp", requests::resp),
+    ("memcache_text", |input| requests::memcache(input, Framing::Lines)),
+    ("memcache_binary", |input| requests::memcache(input, Framing::Binary)),
+    ("http", requests::http),
+    ("commands", commands::run),
+    ("script", script::run),
+    ("text", text::run),
+    ("link", link::run),
+    ("snapshot", snapshot::run),
+    ("disk", disk::run),
+];
+
+/// The first byte, by which a target chooses what to do with the rest.
+fn choice(input: &[u8]) -> (u8, &[u8]) {
+    input.split_first().map_or((0, &[]), |(first, rest)| (*first, rest))
 }
 
-pub fn resp(input: &[u8]) {
-    let (stream, piece, limit) = split(input);
-    let limits = resp::Limits { max_args: limit, max_arg_len: limit, max_command_len: 8 * limit };
-    let read = |piece| streams::resp(stream, &limits, || piece);
-    assert_eq!(read(piece), read(stream.len()));
-}
-
-pub fn memcache(input: &[u8], framing: Framing) {
-    let (stream, piece, limit) = split(input);
-    let limits = memcache::Limits { max_key: limit.min(MAX_KEY_LEN), max_value: limit };
-    let read = |piece| streams::memcache(stream, framing, &limits, || piece);
-    let whole = read(stream.len());
-    assert_eq!(read(piece), whole);
-
-    let (item, output) = (Item::default(), &mut Vec::new());
-    for request in whole.0 {
-        if let Op::Refuse(fault) = request.op {
-            request.reply(output, Answer::Fault(fault));
-            continue;
-        }
-        assert!(request.key.len() <= MAX_KEY_LEN && request.value.len() <= limit);
-        assert!(!request.is_base64 || !request.decode_key(&mut [0; MAX_KEY_LEN]).is_empty());
-        let _ = (request.credentials(), memcache::parse_counter(request.value));
-        let _ = request.expiry.map(|expiry| expiry.deadline(1 << 50));
-        let refusal = Answer::Fault(Fault::ReadOnly);
-        for answer in [Answer::Found(item), Answer::Counted(1, item), Answer::Missing, refusal] {
-            request.reply(output, answer);
-        }
-    }
-}
-
-pub fn http(input: &[u8]) {
-    let (stream, piece, limit) = split(input);
-    let read = |piece| streams::http(stream, 16 * limit, || piece);
-    let whole = read(stream.len());
-    assert_eq!(read(piece), whole);
-
-    for (head, _) in whole.0 {
-        let problem = head.route(limit).err().unwrap_or(Problem::NO_TOKEN);
-        Response::from(problem).write(&mut Vec::new(), head.manner);
-    }
+/// What stands before the first newline, and after it.
+fn halves(input: &[u8]) -> (&[u8], &[u8]) {
+    let mut parts = input.splitn(2, |byte| *byte == b'\n');
+    (parts.next().unwrap_or_default(), parts.next().unwrap_or_default())
 }

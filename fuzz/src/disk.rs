@@ -3,16 +3,14 @@
 //! The input is the mark's 48 bytes, and then the segments, each with a length of two bytes that
 //! counts in sixteens.
 
-#![no_main]
+use std::fs;
 
-use std::{env, fs, process};
+use larder_engine::{Cache, DiskOptions, HugePages};
 
-use larder_engine::{Cache, DiskOptions};
-
-libfuzzer_sys::fuzz_target!(|input: &[u8]| {
+pub fn run(input: &[u8]) {
     let Some((mark, mut rest)) = input.split_at_checked(48) else { return };
-    let root = env::temp_dir().join(format!("larder-fuzz-{}", process::id()));
-    let folder = root.join("tenant-cache");
+    let root = tempfile::tempdir().unwrap();
+    let folder = root.path().join("tenant-cache");
     fs::create_dir_all(&folder).unwrap();
     fs::write(folder.join("mark"), mark).unwrap();
     for number in 0..4 {
@@ -23,7 +21,8 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         rest = after;
     }
 
-    let cache = Cache::builder(4 << 20).disk(DiskOptions::new(&root, 1 << 20).sync(false));
+    let options = DiskOptions::new(root.path(), 1 << 20).sync(false).flush_threads(1);
+    let cache = Cache::builder(4 << 20).huge_pages(HugePages::Off).disk(options);
     let (cache, mut cursor) = (cache.build().unwrap(), 0);
     loop {
         let (next, items) = cache.scan(cursor, 100);
@@ -37,5 +36,4 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         }
     }
     cache.close().unwrap();
-    fs::remove_dir_all(root).unwrap();
-});
+}

@@ -1,7 +1,5 @@
 //! Any file may be verified and loaded, and what a load stored saves to a sound file.
 
-#![no_main]
-
 use std::io::Cursor;
 use std::sync::LazyLock;
 
@@ -51,7 +49,7 @@ fn open(bytes: &[u8]) -> Result<Reader<'_>, SnapshotError> {
     Reader::open(Cursor::new(bytes))
 }
 
-libfuzzer_sys::fuzz_target!(|input: &[u8]| {
+pub fn run(input: &[u8]) {
     let Ok(reader) = open(input) else { return };
     let [verified, loaded, saved, again] = [(); 4].map(|()| Progress::default());
     snapshot::verify(reader, &verified).unwrap();
@@ -72,4 +70,4 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     ENGINE.remove_tenant(&tenant);
     drop(tenant);
     ENGINE.maintain();
-});
+}

@@ -4,7 +4,12 @@ use std::io;
 use std::os::fd::{AsRawFd, BorrowedFd};
 use std::ptr::NonNull;
 
-use libmimalloc_sys::{mi_collect, mi_free, mi_good_size, mi_malloc, mi_malloc_aligned};
+use libmimalloc_sys::{mi_collect, mi_good_size};
+#[cfg(not(memcheck))]
+use libmimalloc_sys::{mi_free, mi_malloc, mi_malloc_aligned};
+
+#[cfg(memcheck)]
+use super::checker::allocator::{mi_free, mi_malloc, mi_malloc_aligned};
 
 /// What an allocation of `size` bytes really takes.
 pub(crate) fn real_size(size: usize) -> u64 {

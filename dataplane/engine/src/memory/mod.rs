@@ -1,6 +1,8 @@
 //! Where memory comes from, and who is charged for it.
 
 mod account;
+#[allow(unsafe_code)]
+pub(crate) mod checker;
 mod dustbin;
 #[allow(unsafe_code)]
 pub(crate) mod heap;

@@ -4,6 +4,7 @@ use std::io;
 use std::sync::OnceLock;
 use std::thread::Thread;
 
+use super::checker;
 use super::region::{HUGE_PAGE, Region};
 use crate::config::{EngineConfig, HugePages};
 use crate::sync::{AtomicUsize, MODEL_CHECK, Mutex, Ordering};
@@ -84,6 +85,10 @@ impl Pool {
     }
 
     pub(super) fn take(&self) -> Option<Extent> {
+        self.pick().inspect(|extent| checker::allow(self.address(extent), EXTENT))
+    }
+
+    fn pick(&self) -> Option<Extent> {
         let mut free = self.free.lock();
         if let Some(number) = free.warm.pop() {
             free.idle = free.idle.min(free.warm.len());
@@ -109,6 +114,7 @@ impl Pool {
         if MODEL_CHECK {
             self.extents.poison(extent.0 as usize * EXTENT, EXTENT);
         }
+        checker::forbid(self.address(&extent), EXTENT);
         let mut free = self.free.lock();
         free.warm.push(extent.0);
         self.warm.store(free.warm.len(), Ordering::Relaxed);

@@ -6,7 +6,7 @@ use std::ptr;
 use super::unit::{Kind, NODE, Node, Place, Queue, Unit};
 use crate::containers::List;
 use crate::entry::{Draft, Entry};
-use crate::memory::{Account, DESCRIPTOR, EXTENT, Pool};
+use crate::memory::{Account, DESCRIPTOR, EXTENT, Pool, checker};
 
 const CLASSES: usize = 40;
 /// Each size is about 15% above the last, and leaves as little of a slab over as it can.
@@ -120,6 +120,7 @@ impl Slabs {
         let descriptor = slab.descriptor();
         // SAFETY: as the caller promises.
         unsafe { unit.poison() };
+        checker::forbid(unit.address() + NODE, SIZES[descriptor.class] - NODE);
         self.delist(slab);
         unit.set_place(Place::Retired);
         unit.links().set(0, Unit::word(descriptor.freed.replace(Some(unit))));
@@ -164,6 +165,7 @@ impl Slabs {
             return Some(descriptor.start + fresh * SIZES[class]);
         };
         descriptor.freed.set(Unit::from_word(unit.links().get(0)));
+        checker::allow(unit.address(), SIZES[class]);
         Some(unit.address())
     }
 

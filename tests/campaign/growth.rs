@@ -16,7 +16,11 @@ const FEWEST_SAMPLES: usize = 40;
 const SPARE_HEAP_KIB: u64 = 512;
 const SPARE_RESIDENT_KIB: u64 = 4 << 10;
 
+/// What the dataplane may take beside `cache.memory` and 4% of that, with the memtables.
+const OVERHEAD_KIB: u64 = (32 + 4) << 10;
+
 pub struct Growth {
+    most_resident_kib: u64,
     first_descriptors: [usize; 3],
     memory: HashMap<Pid, Samples>,
 }
@@ -31,7 +35,11 @@ struct Samples {
 impl Growth {
     pub fn new(larder: &Larder) -> Self {
         let first_descriptors = ROLES.map(|role| descriptors(larder.pid(role).unwrap()));
-        Self { first_descriptors, memory: HashMap::new() }
+        // A tenant without a limit of its own shows `cache.memory`.
+        let tenant = larder.api().get("/api/v1/tenants/default").success();
+        let cache_kib = tenant["memory_limit"].as_u64().unwrap() >> 10;
+        let most_resident_kib = cache_kib + cache_kib / 25 + OVERHEAD_KIB;
+        Self { most_resident_kib, first_descriptors, memory: HashMap::new() }
     }
 
     pub fn check(&mut self, larder: &Larder) {
@@ -39,6 +47,8 @@ impl Growth {
             let pid = larder.pid(role).unwrap();
             let what = format!("the {role} to be back at about {first} descriptors");
             wait_until(&what, || descriptors(pid) <= first + SPARE_DESCRIPTORS);
+            let what = format!("the {role} to be within {} KiB", self.most_resident_kib);
+            wait_until(&what, || resident_kib(pid) <= self.most_resident_kib);
             let (heap, resident) = (heap_kib(larder, pid), resident_kib(pid));
             let open = descriptors(pid);
             println!(

@@ -1,6 +1,6 @@
 use std::io::{self, BufRead};
 
-use super::{Answer, Op, Protocol, Request, bytes, found, line};
+use super::{Answer, Op, Protocol, Request, bytes, check_for_farewell, found, line};
 
 pub struct Http;
 
@@ -55,6 +55,7 @@ fn head(start: &str, token: Option<&str>, more: &str) -> Vec<u8> {
 }
 
 fn response(input: &mut dyn BufRead) -> io::Result<(u16, Vec<u8>)> {
+    check_for_farewell(input, b"-")?;
     let first = line(input)?;
     let status = first.strip_prefix("HTTP/1.1 ").and_then(|rest| rest.get(..3)?.parse().ok());
     let (status, mut len) = (status.unwrap_or_else(|| panic!("not HTTP: {first:?}")), 0);

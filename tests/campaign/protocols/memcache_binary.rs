@@ -1,6 +1,6 @@
 use std::io::{self, BufRead};
 
-use super::{Answer, Op, Protocol, Request, bytes, found};
+use super::{Answer, Op, Protocol, Request, bytes, check_for_farewell, found};
 
 const GET: u8 = 0x00;
 const SET: u8 = 0x01;
@@ -57,6 +57,7 @@ fn packet(opcode: u8, extras: &[u8], key: &str, value: &[u8]) -> Vec<u8> {
 
 /// The opcode, the status and the value.
 fn response(input: &mut dyn BufRead) -> io::Result<(u8, u8, Vec<u8>)> {
+    check_for_farewell(input, b"SC")?;
     let head = bytes(input, 24)?;
     assert_eq!([head[0], head[2], head[3], head[6]], [0x81, 0, 0, 0], "not a response: {head:?}");
     let mut body = bytes(input, u32::from_be_bytes(head[8..12].try_into().unwrap()) as usize)?;

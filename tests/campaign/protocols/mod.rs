@@ -71,6 +71,14 @@ fn found(value: Option<Vec<u8>>) -> Answer {
     Ok(vec![Vec::from_iter(value)])
 }
 
+/// A server that has read nothing of a connection says its last words in the port's usual protocol.
+fn check_for_farewell(input: &mut dyn BufRead, starts: &[u8]) -> io::Result<()> {
+    match input.fill_buf()?.first() {
+        Some(first) if starts.contains(first) => Err(io::Error::other(line(input)?)),
+        _ => Ok(()),
+    }
+}
+
 /// Without its CRLF.
 fn line(input: &mut dyn BufRead) -> io::Result<String> {
     let mut line = Vec::new();

@@ -8,10 +8,14 @@ mod commands;
 mod disk;
 mod gateway;
 mod link;
+mod records;
 mod requests;
 mod script;
 mod snapshot;
 mod text;
+#[path = "../../dataplane/server/src/tls/mod.rs"]
+#[allow(dead_code)]
+mod tls;
 
 // The name by which the gateway's modules know it.
 use gateway::socket;
@@ -27,6 +31,7 @@ pub const TARGETS: &[(&str, Target)] = &[
     ("commands", commands::run),
     ("script", script::run),
     ("text", text::run),
+    ("tls", records::run),
     ("link", link::run),
     ("snapshot", snapshot::run),
     ("disk", disk::run),

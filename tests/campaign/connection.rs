@@ -1,6 +1,6 @@
 //! A connection with or without TLS, which can be cut at any byte.
 
-use std::io::{self, BufReader, Read, Write};
+use std::io::{self, BufReader, ErrorKind, Read, Write};
 use std::net::{SocketAddr, TcpStream};
 use std::sync::Arc;
 use std::time::Duration;
@@ -64,9 +64,15 @@ impl Connection {
 
 impl Read for Connection {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        match &mut self.tls {
-            Some(tls) => rustls::Stream::new(tls, &mut self.socket).read(buffer),
-            None => self.socket.read(buffer),
+        loop {
+            let outcome = match &mut self.tls {
+                Some(tls) => rustls::Stream::new(tls, &mut self.socket).read(buffer),
+                None => self.socket.read(buffer),
+            };
+            // The end of a child process can interrupt a read, and `fill_buf` does not try again.
+            if !outcome.as_ref().is_err_and(|error| error.kind() == ErrorKind::Interrupted) {
+                return outcome;
+            }
         }
     }
 }

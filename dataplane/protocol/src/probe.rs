@@ -28,13 +28,13 @@ impl Responder {
         Self { dialect, longest, line: [0; MAX_LINE_LEN], line_len: 0, left: 0 }
     }
 
-    /// Gives `reply` what answers the stream's next bytes. False after an error, which ends it.
+    /// Appends to `reply` what answers the stream's next bytes. False after an error, which ends it.
     #[inline]
-    pub fn answer(&mut self, mut input: &[u8], mut reply: impl FnMut(&[u8])) -> bool {
+    pub fn answer(&mut self, mut input: &[u8], reply: &mut Vec<u8>) -> bool {
         while let Some((&byte, rest)) = input.split_first() {
             if self.left > 0 {
                 let (message, rest) = input.split_at(self.left.min(input.len()));
-                reply(message);
+                reply.extend_from_slice(message);
                 (self.left, input) = (self.left - message.len(), rest);
                 continue;
             }
@@ -42,8 +42,8 @@ impl Responder {
             if byte != b'\n' && self.line_len < MAX_LINE_LEN {
                 self.line[self.line_len] = byte;
                 self.line_len += 1;
-            } else if byte != b'\n' || !self.end_line(&mut reply) {
-                reply(match self.dialect {
+            } else if byte != b'\n' || !self.end_line(reply) {
+                reply.extend_from_slice(match self.dialect {
                     Dialect::Ping => b"ERROR expected PING\r\n",
                     Dialect::Echo => b"ERROR expected a decimal length, up to limits.max_value\r\n",
                 });
@@ -54,15 +54,17 @@ impl Responder {
     }
 
     #[inline]
-    fn end_line(&mut self, reply: &mut impl FnMut(&[u8])) -> bool {
+    fn end_line(&mut self, reply: &mut Vec<u8>) -> bool {
         let line = &self.line[..std::mem::take(&mut self.line_len)];
         let line = line.strip_suffix(b"\r").unwrap_or(line);
         let len = || str::from_utf8(line).ok()?.parse().ok().filter(|len| *len <= self.longest);
         match self.dialect {
-            Dialect::Ping if line.eq_ignore_ascii_case(b"PING") => reply(b"PONG\r\n"),
+            Dialect::Ping if line.eq_ignore_ascii_case(b"PING") => {
+                reply.extend_from_slice(b"PONG\r\n")
+            }
             Dialect::Echo if let Some(len) = len() => {
-                reply(line);
-                reply(b"\r\n");
+                reply.extend_from_slice(line);
+                reply.extend_from_slice(b"\r\n");
                 self.left = len;
             }
             _ => return false,

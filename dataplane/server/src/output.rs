@@ -61,8 +61,8 @@ impl Output {
 
     /// The turn's bytes, and the loan that belongs among them.
     #[inline]
-    pub fn take(&mut self) -> (&[u8], Option<Box<Loan>>) {
-        (&self.bytes, self.loan.take())
+    pub fn take(&mut self) -> (&mut Vec<u8>, Option<Box<Loan>>) {
+        (&mut self.bytes, self.loan.take())
     }
 
     /// Makes it full, since the next bytes are not to be had.

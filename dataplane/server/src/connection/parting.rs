@@ -35,7 +35,7 @@ pub struct Parting {
 impl Parting {
     /// The worker's output holds the last words.
     pub(super) fn new<D: Driver>(mut wire: Wire, cx: &mut Context<D>) -> Self {
-        wire.seal_last(cx.output.buffer(), &mut cx.pool);
+        wire.seal_last(&mut cx.output, &mut cx.pool);
         wire.set_receiving(true, &mut cx.driver);
         Self { wire, shut: false, since: cx.now, last_input: cx.now }
     }

@@ -34,9 +34,9 @@ impl Probe {
         match event {
             Event::Received(data) => {
                 self.progress = cx.now;
-                // Without TLS this cannot fail.
-                let reply = |bytes: &[u8]| _ = self.wire.seal(bytes, None, &mut cx.pool);
-                goes_on &= self.responder.answer(data, reply);
+                cx.output.reset(0);
+                goes_on &= self.responder.answer(data, cx.output.buffer());
+                goes_on &= self.wire.seal(&mut cx.output, &mut cx.pool).is_ok();
             }
             Event::Sent(succeeded) => {
                 self.progress = cx.now;

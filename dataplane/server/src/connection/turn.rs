@@ -109,8 +109,7 @@ impl Connection {
         } else {
             self.inbox.push(&fresh[consumed..], &mut cx.pool);
         }
-        let (replies, loan) = cx.output.take();
-        if let Err(error) = self.wire.seal(replies, loan, &mut cx.pool) {
+        if let Err(error) = self.wire.seal(&mut cx.output, &mut cx.pool) {
             self.ending.get_or_insert(Ending::Tls(error));
         }
         if !matches!(allowance, Some(Allowance::Refuse)) {

@@ -36,14 +36,11 @@ impl Wire {
         }
     }
 
-    /// Queues replies for [`flush`](Self::flush), with a loan within [`Self::longest_loan`].
+    /// Queues a turn's replies for [`flush`](Self::flush). Their loan is within
+    /// [`Self::longest_loan`].
     #[inline]
-    pub fn seal(
-        &mut self,
-        plaintext: &[u8],
-        loan: Option<Box<Loan>>,
-        pool: &mut Pool,
-    ) -> Result<(), tls::Error> {
+    pub fn seal(&mut self, output: &mut Output, pool: &mut Pool) -> Result<(), tls::Error> {
+        let (plaintext, loan) = output.take();
         let len = plaintext.len() + loan.as_ref().map_or(0, |loan| loan.range.len());
         if len == 0 || self.broken {
             return Ok(());
@@ -63,14 +60,17 @@ impl Wire {
             loan.at += unsent.len();
             self.loan = Some(loan);
         }
-        unsent.extend_from_slice(plaintext);
+        match unsent.is_empty() {
+            true => mem::swap(unsent, plaintext),
+            false => unsent.append(plaintext),
+        }
         Ok(())
     }
 
     /// Queues the last words, and close_notify or the alert that is due.
-    pub fn seal_last(&mut self, plaintext: &[u8], pool: &mut Pool) {
+    pub fn seal_last(&mut self, output: &mut Output, pool: &mut Pool) {
         // With a key that is worn out, the alert is all that can be said.
-        let _ = self.seal(plaintext, None, pool);
+        let _ = self.seal(output, pool);
         pool.reclaim(&mut self.partial);
         if let Some(mut tls) = self.tls.take_if(|tls| !tls.is_offloaded()).filter(|_| !self.broken)
         {

@@ -44,7 +44,7 @@ pub async fn serve(
             refusal = &mut cutoff => Some(refusal),
         };
         if let Some(refusal) = refusal {
-            span(id, &accepted.peer).in_scope(|| refusal.log());
+            span(id, &accepted.peer).in_scope(|| refusal.record());
             let last_words = login::last_words(accepted.port, &[], &refusal);
             return farewell::close(accepted.socket, &last_words).await;
         }
@@ -112,7 +112,7 @@ async fn handshake(
         refusal = &mut cutoff => Some(refusal),
     };
     if let Some(refusal) = refusal {
-        refusal.log();
+        refusal.record();
         let (socket, received) = records.into_parts();
         farewell::close(socket, &login::last_words(port, &received, &refusal)).await;
         return None;
@@ -124,7 +124,7 @@ async fn handshake(
         accepted = tls::Client::accept(&config, records) => accepted,
         refusal = cutoff => {
             // Half a handshake cannot carry words.
-            refusal.log();
+            refusal.record();
             return None;
         }
     };

@@ -160,7 +160,7 @@ impl Link {
                         let check = gateway.directory.check(source, user.as_deref(), &secret);
                         let result = (timeout(patience, check).await)
                             .unwrap_or(Err(Refusal::TooSlow(patience)))
-                            .inspect_err(Refusal::log);
+                            .inspect_err(Refusal::record);
                         if matches!(result, Err(Refusal::Denied(_))) {
                             gateway.throttle.punish(source).await;
                         }

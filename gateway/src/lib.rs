@@ -20,6 +20,7 @@ mod proxy;
 mod queue;
 mod refusal;
 mod regulars;
+mod slots;
 mod socket;
 mod tls;
 

@@ -90,8 +90,8 @@ impl Refusal {
         }
     }
 
-    /// Counts it too.
-    pub fn log(&self) {
+    /// Counts and logs it.
+    pub fn record(&self) {
         static REFUSALS: Limiter = Limiter::new();
         count(|figures| self.figure(figures));
         if let Some(suppressed) = REFUSALS.admit() {

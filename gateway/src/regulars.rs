@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use larder_link::source::Source;
 
-use crate::credentials::Slots;
+use crate::slots::Slots;
 
 /// It takes fixed memory, so a source may be forgotten for another that logs in.
 #[derive(Default)]

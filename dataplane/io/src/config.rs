@@ -1,6 +1,7 @@
 //! What a driver is made with, and why that may fail.
 
 use std::io;
+use std::time::Duration;
 
 /// A driver's sizes and options. The defaults suit a worker.
 #[derive(Clone, Debug)]
@@ -23,6 +24,9 @@ pub struct Config {
     pub sqpoll: bool,
     /// Whether io_uring hands a [`Loan`](crate::Loan)'s pages to the network device.
     pub zero_copy: ZeroCopy,
+    /// How long the peer of such a socket may take no bytes, and so keep loans alive, before the
+    /// kernel ends the connection. That holds after a close too.
+    pub zero_copy_patience: Duration,
     /// Whether the drivers other than io_uring ask Linux when data came, for
     /// [`RecvBuf::arrived`](crate::RecvBuf::arrived).
     pub timestamps: bool,
@@ -59,6 +63,7 @@ impl Default for Config {
             receive: Receive::Multishot,
             sqpoll: false,
             zero_copy: ZeroCopy::Auto,
+            zero_copy_patience: Duration::from_secs(60),
             timestamps: false,
         }
     }

@@ -39,7 +39,7 @@ pub(crate) struct Outgoing {
 pub(crate) enum Rest<'a> {
     Whole(&'a [u8]),
     /// The middle one is the loan's, and is not empty.
-    Parts([&'a [u8]; 3], &'a Loan),
+    Parts([&'a [u8]; 3], #[cfg_attr(not(target_os = "linux"), expect(dead_code))] &'a Loan),
 }
 
 impl Outgoing {

@@ -20,7 +20,8 @@ use socket2::{SockAddr, Socket};
 
 use crate::logins::Logins;
 use crate::mailbox::{Arrival, Guest};
-use crate::run::{TICK, share_engine};
+use crate::run::TICK;
+use crate::setup::share_engine;
 use crate::shared::Shared;
 use crate::tenant::{Blame, Tenant};
 use crate::threads;

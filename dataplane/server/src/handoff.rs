@@ -63,7 +63,9 @@ impl Gateway<'_> {
                 }
                 ToDataplane::Handoff(handoff) => self.take(handoff, descriptor),
                 ToDataplane::Probe(port) => {
-                    let has_room = self.shared.check_room(self.promised.len()).is_ok();
+                    // Half of the places are kept for clients that have logged in.
+                    let has_room =
+                        self.shared.check_room(self.shared.max_connections() / 2).is_ok();
                     if let Some(socket) = descriptor.filter(|_| has_room) {
                         let guest = Guest::Probe(port);
                         self.shared.least_loaded().deliver(Arrival { socket, guest });

@@ -35,6 +35,7 @@ mod run;
 mod runs;
 mod scrap;
 mod session;
+mod setup;
 mod shared;
 mod snapshots;
 mod staging;

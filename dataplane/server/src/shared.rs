@@ -1,8 +1,8 @@
 //! What all the threads of the dataplane share.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 
 use crate::directory::Directory;
 use crate::logins::Logins;
@@ -17,6 +17,8 @@ pub struct Shared {
     pub directory: Directory,
     pub logins: Logins,
     pub commons: Arc<Commons>,
+    /// The memory of the values that are being received straight into the cache.
+    pub landing: AtomicUsize,
     pub telemetry: Telemetry,
     /// One for each worker.
     mailboxes: Vec<Arc<Mailbox>>,
@@ -37,6 +39,7 @@ impl Shared {
             server,
             directory,
             logins: Logins::default(),
+            landing: AtomicUsize::new(0),
             telemetry: Telemetry::new(mailboxes.len()),
             mailboxes,
             room,

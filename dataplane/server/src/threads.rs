@@ -1,4 +1,4 @@
-//! Starts the dataplane's threads, and serves its two links with them.
+//! Starts the dataplane's threads, and serves its links with them.
 
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::sync::Arc;

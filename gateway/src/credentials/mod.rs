@@ -21,7 +21,7 @@ use parking_lot::{Mutex, RwLock};
 use crate::refusal::{Denial, Refusal};
 use index::Index;
 use passwords::Passwords;
-pub use throttle::{Slots, Throttle};
+pub use throttle::Throttle;
 use uses::Uses;
 
 pub struct Directory {

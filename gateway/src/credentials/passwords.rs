@@ -14,7 +14,8 @@ use tokio::sync::Semaphore;
 use tokio::time::{Instant, sleep_until};
 use zeroize::Zeroizing;
 
-use super::throttle::{Failures, Slots};
+use super::throttle::Failures;
+use crate::slots::Slots;
 
 /// Wrong passwords that are remembered for a source and tenant. A client with an outdated one
 /// sends it again and again, which is no guess and must not use up its neighbours' turns.

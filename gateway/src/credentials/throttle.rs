@@ -1,12 +1,13 @@
 //! Slows down a source whose logins keep failing.
 
-use std::hash::{BuildHasher, Hash, RandomState};
 use std::time::Duration;
 
 use larder_link::logging::Limiter;
 use larder_link::source::Source;
 use parking_lot::Mutex;
 use tokio::time::{Instant, sleep};
+
+use crate::slots::Slots;
 
 /// One failure is forgiven this often.
 const FORGIVEN_EVERY: Duration = Duration::from_millis(100);
@@ -16,7 +17,6 @@ const ALLOWED: u32 = 20;
 const REMEMBERED: u32 = 50;
 /// How late a source beyond its allowance hears of a failure.
 const DELAY: Duration = Duration::from_secs(1);
-const SLOTS: usize = 4096;
 
 /// Delays the answers to failed logins, and only those: a right one from the same address, such
 /// as another client behind one NAT, notices nothing.
@@ -46,28 +46,6 @@ impl Failures {
         let zero = self.0.map_or(now, |zero| zero.max(now)) + FORGIVEN_EVERY;
         let zero = *self.0.insert(zero.min(now + FORGIVEN_EVERY * REMEMBERED));
         now + (zero - now).saturating_sub(FORGIVEN_EVERY * ALLOWED)
-    }
-}
-
-/// A value for every key, in fixed memory. Two keys may share one, but nobody can choose to.
-pub struct Slots<T> {
-    hasher: RandomState,
-    slots: Box<[T]>,
-}
-
-impl<T: Default> Default for Slots<T> {
-    fn default() -> Self {
-        Self { hasher: RandomState::new(), slots: (0..SLOTS).map(|_| T::default()).collect() }
-    }
-}
-
-impl<T> Slots<T> {
-    pub fn of(&self, key: impl Hash) -> &T {
-        &self.slots[self.hash(key) as usize % SLOTS]
-    }
-
-    pub fn hash(&self, key: impl Hash) -> u64 {
-        self.hasher.hash_one(key)
     }
 }
 

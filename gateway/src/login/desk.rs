@@ -86,7 +86,7 @@ impl<'a> Desk<'a> {
             Ok(Pass(grant, seat))
         };
         seated.await.map_err(|refusal: Refusal| {
-            refusal.log();
+            refusal.record();
             self.obstacle = (!matches!(refusal, Refusal::Denied(_))).then(|| refusal.text());
             refusal.text()
         })

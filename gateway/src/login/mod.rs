@@ -91,7 +91,7 @@ impl<'a> Lobby<'a> {
             Some(protocol) => farewell(protocol, refusal),
             None => last_words(self.port, self.input.rest(), refusal),
         };
-        refusal.log();
+        refusal.record();
         words
     }
 }

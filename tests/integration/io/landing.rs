@@ -3,7 +3,8 @@
 use serde_json::json;
 
 use super::value;
-use crate::support::{Client, Larder, Reply, encode, wait_until};
+use crate::memcache;
+use crate::support::{Client, Larder, Port, Reply, Wire, encode, wait_until};
 
 const LEN: usize = 3 << 20;
 
@@ -80,4 +81,76 @@ fn a_client_may_write_them_all_before_it_reads() {
     let values = Vec::from_iter((0..8).map(|seed| value(LEN, seed)));
     let replies = client.pipeline(values.iter().map(|value| ["GETSET", "k", value]));
     assert!(replies[1..].iter().zip(&values).all(|(reply, old)| reply.bytes() == old.as_bytes()));
+}
+
+#[test]
+fn all_tenants_together_leave_most_of_the_cache_to_be_evicted() {
+    let larder = Larder::start();
+    let (long, mut writers) = (value(LEN, 1), Vec::new());
+    for name in ["a", "b", "c", "d"] {
+        let token = larder.tenant(name);
+        writers.push([larder.login(&token), larder.login(&token)]);
+        begin(&mut writers.last_mut().unwrap()[0], &["SET", "k", &long]);
+    }
+    let mut charged =
+        || writers.iter_mut().map(|[_, other]| used_memory(other) / LEN).sum::<usize>();
+    wait_until("two charges", || charged() >= 2);
+    assert_eq!(charged(), 2);
+}
+
+#[test]
+fn a_rate_refuses_those_behind_the_one_that_uses_it_up() {
+    let larder = Larder::start();
+    let rate = json!({"bytes_per_second": "16KiB", "over_rate": "reject"});
+    let tokens = ["resp", "memcache"].map(|name| {
+        let token = larder.tenant(name);
+        larder.api().patch(&format!("/api/v1/tenants/{name}"), rate.clone()).success();
+        token
+    });
+    let long = value(LEN, 1);
+
+    let mut client = larder.login(&tokens[0]);
+    let request = encode(&["SET", "k", &long]);
+    // The session sees the value some turns before the end of its request.
+    let (most, end) = request.split_at(request.len() - 2);
+    client.send_raw(most);
+    wait_until("the charge", || larder.stat("resp", "memory_bytes") >= LEN as u64);
+    client.send_raw(end);
+    assert_eq!(client.receive(), Reply::ok());
+    assert!(client.call(&["SET", "k", &long]).error().starts_with("THROTTLED"));
+
+    let [mut first, mut second] = [(); 2].map(|()| memcache::text(&larder, &tokens[1]));
+    for wire in [&mut first, &mut second] {
+        wire.send(format!("set k 0 0 {LEN}\r\n"));
+    }
+    wait_until("the charges", || larder.stat("memcache", "memory_bytes") >= 2 * LEN as u64);
+    first.check(format!("{long}\r\n"), "STORED");
+    assert!(second.send(format!("{long}\r\n")).line().starts_with("SERVER_ERROR"));
+}
+
+#[test]
+fn the_slow_log_shows_the_value() {
+    let larder = Larder::start();
+    let mut client = larder.login(&larder.tenant("shop"));
+    assert_eq!(client.call(&["CONFIG", "SET", "slowlog-log-slower-than", "0"]), Reply::ok());
+    let long = value(LEN, 1);
+    assert_eq!(client.call(&["SET", "k", &long]), Reply::ok());
+    let log = client.call(&["SLOWLOG", "GET", "1"]);
+    assert!(log.elements()[0].elements()[3].elements()[2].text().starts_with(&long[..100]));
+}
+
+#[test]
+fn a_client_that_does_not_read_keeps_a_lent_value_only_for_a_time() {
+    let port = Port::reserve();
+    let plain = format!("listen.plain_resp={}", port.address);
+    let larder = Larder::start_with(&[&plain, "limits.stall_timeout=2s"]);
+    let token = larder.tenant("shop");
+    let mut client = larder.login(&token);
+    assert_eq!(client.call(&["SET", "k", &value(LEN, 1)]), Reply::ok());
+    let mut idler = Wire::tcp(port.address);
+    // More than its socket holds, and less than ours takes.
+    idler.check(format!("AUTH {token}\r\n"), "+OK");
+    idler.check("GETRANGE k 0 399999\r\n", "$400000");
+    assert_eq!(client.call(&["DEL", "k"]), Reply::Integer(1));
+    wait_until("the value to be let go", || used_memory(&mut client) < LEN);
 }

@@ -112,6 +112,19 @@ impl Driver for UringDriver {
         self.want(id, Want::Notice);
     }
 
+    /// With a polling thread, an answer to an earlier question can come after receiving has begun again.
+    fn read_now(
+        &mut self,
+        id: SocketId,
+        read: impl FnOnce(BorrowedFd<'_>) -> io::Result<usize>,
+    ) -> io::Result<usize> {
+        let (socket, _) = self.open(id).ok_or(io::ErrorKind::NotConnected)?;
+        match socket.receiver.is_busy() {
+            true => Err(io::ErrorKind::WouldBlock.into()),
+            false => read(socket.stream.as_fd()),
+        }
+    }
+
     fn descriptor(&mut self, id: SocketId) -> Option<BorrowedFd<'_>> {
         let socket: &Socket = self.open(id)?.0;
         Some(socket.stream.as_fd())
@@ -159,7 +172,9 @@ impl Driver for UringDriver {
         let batch = if may_linger { self.pace.batch() } else { 0 };
         self.ring.enter(if batch > 0 { Some(LINGER) } else { timeout }, batch)?;
         let (before, mut bytes) = (completions.len(), 0);
-        while let Some(entry) = self.ring.next_completion() {
+        // A polling thread goes on meanwhile, and must not keep this loop going.
+        for _ in 0..self.ring.completed() {
+            let Some(entry) = self.ring.next_completion() else { break };
             match Op::unpack(entry.user_data()) {
                 Op::Receive(slot) => {
                     bytes += usize::try_from(entry.result()).unwrap_or(0);

@@ -40,6 +40,10 @@ pub(super) struct Ring {
 
 impl Ring {
     pub fn new(config: &Config) -> io::Result<Self> {
+        if config.sqpoll {
+            // Only the flag of an ordinary ring tells whether the kernel is new enough.
+            Self::new(&Config { sqpoll: false, queue_depth: 1, ..config.clone() })?;
+        }
         let (mut builder, depth) = (IoUring::builder(), config.queue_depth);
         match config.sqpoll {
             true => builder.setup_sqpoll(POLLING_MILLIS),
@@ -105,6 +109,13 @@ impl Ring {
         }
     }
 
+    /// How many completions wait to be taken.
+    #[inline]
+    pub fn completed(&mut self) -> usize {
+        // SAFETY: `&mut self` shows that no other view of the queue exists.
+        unsafe { self.ring.completion_shared() }.len()
+    }
+
     #[inline]
     pub fn next_completion(&mut self) -> Option<cqueue::Entry> {
         // SAFETY: `&mut self` shows that no other view of the queue exists.
@@ -147,8 +158,7 @@ impl Ring {
             flags.set(EnterFlags::SQ_WAKEUP, queued > 0 && queue.need_wakeup());
             let needs_call = flags.contains(EnterFlags::SQ_WAKEUP) || queue.cq_overflow();
             drop(queue);
-            // SAFETY: `&mut self` shows that no other view of the queue exists.
-            if !needs_call && unsafe { self.ring.completion_shared() }.len() >= wanted as usize {
+            if !needs_call && self.completed() >= wanted as usize {
                 return Ok(());
             }
         }

@@ -22,8 +22,8 @@ use crate::{Completion, Config, SocketId, ZeroCopy};
 
 /// A shorter loan costs less to copy than to pin.
 const MIN_ZERO_COPY: usize = 32 << 10;
-/// How long the peer of a closed socket may keep loans alive by not reading.
-const LAST_CHANCE: Duration = Duration::from_secs(10);
+/// The most that `TCP_USER_TIMEOUT` takes.
+const LONGEST_PATIENCE: Duration = Duration::from_millis(i32::MAX as u64);
 
 pub(super) struct Socket {
     /// Any stream socket. It is kept beside its registration, since io_uring's own shutdown
@@ -36,7 +36,8 @@ pub(super) struct Socket {
     outgoing: Option<Outgoing>,
     sending: Op,
     pub zero_copy: ZeroCopy,
-    has_lent_pages: bool,
+    /// Until the first zero-copy send has given it to the kernel.
+    patience: Option<Duration>,
     pub closed: bool,
 }
 
@@ -55,7 +56,7 @@ impl Socket {
             outgoing: None,
             sending: Op::Send(id.index()),
             zero_copy: config.zero_copy,
-            has_lent_pages: false,
+            patience: Some(config.zero_copy_patience),
             closed: false,
         }
     }
@@ -85,7 +86,11 @@ impl Socket {
             }
             Rest::Parts(parts, loan) => {
                 let zero_copy = self.zero_copy != ZeroCopy::Off && parts[1].len() >= MIN_ZERO_COPY;
-                self.has_lent_pages |= zero_copy;
+                if let Some(patience) = self.patience.take_if(|_| zero_copy) {
+                    // A socket that lacks the option is not TCP, and refuses the pages too.
+                    let patience = Some(patience.min(LONGEST_PATIENCE));
+                    let _ = SockRef::from(&self.stream).set_tcp_user_timeout(patience);
+                }
                 let to = (self.id, self.target);
                 // SAFETY: as said above.
                 self.sending = unsafe { gathers.send(to, (parts, loan), zero_copy, ring) };
@@ -131,10 +136,6 @@ impl Socket {
         self.receiver.want(Want::Nothing, ring);
         if self.outgoing.is_some() {
             ring.cancel(self.sending);
-        }
-        if self.has_lent_pages {
-            // A socket that lacks the option is not TCP, and has refused the pages.
-            let _ = SockRef::from(&self.stream).set_tcp_user_timeout(Some(LAST_CHANCE));
         }
     }
 

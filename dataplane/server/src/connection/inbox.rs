@@ -97,6 +97,12 @@ impl Inbox {
         self.landing.is_some() && self.unreceived() > self.len - self.head_len()
     }
 
+    /// The length of the value that the request at the start of the head lacks.
+    #[inline]
+    pub fn landed_len(&self) -> usize {
+        self.landing.as_ref().map_or(0, |landing| landing.len)
+    }
+
     /// The value of the stub, once: when there is a head for the session.
     #[inline]
     pub fn take_landed(&mut self) -> Option<Blob> {

@@ -5,6 +5,7 @@
 
 use std::io::ErrorKind;
 use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
 use larder_engine::internal::BlobBuilder;
@@ -16,26 +17,47 @@ use super::turn::RECEIVE;
 use super::{Connection, Event, wipe};
 use crate::budget::Work;
 use crate::session::Session;
+use crate::shared::Shared;
 use crate::staging::COPY_STEP;
 use crate::tenant::Tenant;
 use crate::worker::Context;
 
 /// The most that one turn reads.
 const STEP: usize = 128 << 10;
-/// A tenant's landings take at most this share of its memory. They cannot be evicted, and the
-/// writes that would end them need room too.
-const SHARE: u64 = 8;
+/// Landings cannot be evicted, and may last as long as their clients like. A tenant's take at most
+/// this share of its memory, since the writes that would end them need room too. All together take
+/// at most this share of the cache, since other tenants may want back what they have lent.
+const TENANT_SHARE: u64 = 8;
+const CACHE_SHARE: u64 = 32;
 
 pub struct Landing {
     /// Until the session has it.
     pub value: Option<BlobBuilder>,
+    pub len: usize,
     tenant: Arc<Tenant>,
-    len: usize,
+    shared: Arc<Shared>,
+}
+
+impl Landing {
+    /// One with no value yet, if it is within the shares.
+    fn claim(len: usize, tenant: &Arc<Tenant>, shared: &Arc<Shared>) -> Option<Self> {
+        let landing = Self { value: None, len, tenant: tenant.clone(), shared: shared.clone() };
+        let [own, all] = landing.counts().map(|count| (count.fetch_add(len, Relaxed) + len) as u64);
+        let memory = shared.server.settings.cache.memory;
+        (own <= tenant.memory_limit(memory) / TENANT_SHARE && all <= memory / CACHE_SHARE)
+            .then_some(landing)
+    }
+
+    fn counts(&self) -> [&AtomicUsize; 2] {
+        [&self.tenant.landing, &self.shared.landing]
+    }
 }
 
 impl Drop for Landing {
     fn drop(&mut self) {
-        self.tenant.landing.fetch_sub(self.len, Relaxed);
+        for count in self.counts() {
+            count.fetch_sub(self.len, Relaxed);
+        }
     }
 }
 
@@ -55,12 +77,10 @@ impl Connection {
             return None;
         }
         let long = self.session.long_value(self.inbox.unlanded()?, server)?;
-        let others = tenant.landing.fetch_add(long.len, Relaxed);
-        let mut landing = Landing { value: None, tenant: Arc::clone(tenant), len: long.len };
-        let most = tenant.memory_limit(server.settings.cache.memory) / SHARE;
-        if long.len > server.settings.limits.max_value || (others + long.len) as u64 > most {
+        if long.len > server.settings.limits.max_value {
             return None;
         }
+        let mut landing = Landing::claim(long.len, tenant, &cx.shared)?;
         landing.value = Some(cx.local.enter(&tenant.cache, None)?.new_blob(long.len).ok()?);
         self.inbox.begin_landing(long, landing, &mut cx.pool);
         Some(())
@@ -95,7 +115,7 @@ impl Connection {
             outcome
         };
         match outcome {
-            Ok(1..) => self.received = cx.now,
+            Ok(1..) => (self.asked, self.received) = (cx.now, cx.now),
             Err(error)
                 if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) =>
             {

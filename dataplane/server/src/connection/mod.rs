@@ -184,6 +184,9 @@ impl Connection {
             return false;
         }
         self.wire.flush(&mut cx.driver);
+        if self.wire.broken && self.ending.is_none() {
+            self.dismiss(Ending::Broken, cx);
+        }
         let can_go_on = match self.wait {
             Wait::Input => {
                 self.inbox.is_ready()

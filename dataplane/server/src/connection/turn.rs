@@ -131,7 +131,6 @@ impl Connection {
         cx: &mut Context<D>,
     ) -> Served {
         let landed = self.inbox.take_landed();
-        let landed_len = landed.as_ref().map_or(0, |value| value.len());
         let input = match fresh {
             [] => self.inbox.head().unwrap_or_default(),
             fresh => fresh,
@@ -139,7 +138,6 @@ impl Connection {
         let tenant = &cx.lanes[self.lane].tenant;
         let work = tenant.tracking.turn(TURN);
         let mut budget = Budget::new(work, allowance.unwrap_or(Allowance::Upto(Usage::ENDLESS)));
-        budget.count_request(landed_len);
         let has_disk = tenant.cache.has_disk();
         if has_disk {
             let new = || Box::new(Reads::new(Waker::from(self.client.clone())));
@@ -165,6 +163,8 @@ impl Connection {
                 after_reads(served.stop, reads, cx.output.flow(), self.session.holds_gate());
         }
 
+        // A landed value is paid for with its request, or its own debt could get that refused.
+        let landed_len = if served.consumed > 0 { self.inbox.landed_len() } else { 0 };
         let (read, written) = (served.consumed + landed_len, cx.output.written());
         let meter = tenant.meter(cx.index);
         let commands = budget.commands();

@@ -103,8 +103,8 @@ impl Session for MemcacheSession {
         if turn.login.is_some() {
             self.state.login.verdict = turn.login.take();
         }
-        if let Some(blob) = turn.landed.take() {
-            self.state.stage(blob);
+        if turn.landed.is_some() {
+            self.state.landed = turn.landed.take();
         }
         let mut rest = input;
         let stop = self.serve_requests(&mut rest, buffer, turn);

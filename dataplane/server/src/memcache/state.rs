@@ -11,6 +11,8 @@ use crate::session::Stop;
 
 pub struct State {
     pub login: Login,
+    /// The value of the next request, in place of its empty one.
+    pub landed: Option<Blob>,
     staged: Option<Box<Staged>>,
     flush: Flush,
     line: Line,
@@ -36,15 +38,11 @@ impl State {
     pub fn new(standing: Standing) -> Self {
         Self {
             login: Login { standing, verdict: None },
+            landed: None,
             staged: None,
             flush: Flush::None,
             line: Line::Served(0),
         }
-    }
-
-    /// Gives the next request its value, in place of an empty one.
-    pub fn stage(&mut self, blob: Blob) {
-        self.staged = Some(Box::new(Staged::whole(blob)));
     }
 
     /// Answers a request, unless the session has to stop. Then it is to be given again.
@@ -81,7 +79,7 @@ impl State {
             };
             let _ = answer(job, request, Answer::Fault(fault));
         }
-        self.staged = None;
+        (self.landed, self.staged) = (None, None);
         job.release();
         if request.is_last {
             self.line = Line::Served(0);
@@ -134,6 +132,9 @@ impl State {
         key: &Key,
         buffer: &mut Vec<u8>,
     ) -> Outcome {
+        if let Some(blob) = self.landed.take() {
+            self.staged = Some(Box::new(Staged::whole(blob)));
+        }
         if !job.may_write && request.writes() {
             return answer(job, request, Answer::Fault(Fault::ReadOnly));
         }

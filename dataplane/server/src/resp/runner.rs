@@ -6,6 +6,7 @@ use larder_engine::internal::{Access, Db, Key, MAX_KEY, WriteError};
 use larder_protocol::resp::{Args, Reply};
 
 use super::call::Caller;
+use super::commands::position_of_value;
 use super::replies::{Replies, Spool};
 use super::scripting::FIRST_KEY;
 use super::state::{ReplyMode, State};
@@ -202,7 +203,12 @@ impl Runner<'_> {
             _ => args.len(),
         };
         let Caller { tenant, client, .. } = self.caller;
-        tenant.monitor.record(spec.name, args.iter().take(shown), client, start.elapsed());
+        let landed = self.conversation.state.landed.as_deref().zip(position_of_value(args.at(0)));
+        let shown = args.iter().take(shown).enumerate().map(|(position, arg)| match landed {
+            Some((value, at)) if at == position => value,
+            _ => arg,
+        });
+        tenant.monitor.record(spec.name, shown, client, start.elapsed());
     }
 
     /// `Ok` if the next step can follow at once.

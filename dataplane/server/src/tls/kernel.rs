@@ -19,8 +19,8 @@ pub struct Kernel {
 }
 
 impl RecordLayer {
-    /// Gives the kernel `keys`, with which nothing has been sealed here. After an error nothing
-    /// has changed.
+    /// Gives the kernel `keys`, with which nothing has been sealed here. After an error the
+    /// socket still sends what it is given.
     pub fn offload(&mut self, socket: BorrowedFd<'_>, keys: &TrafficKeys) -> io::Result<()> {
         kernel_tls::attach(socket)?;
         set_key(socket, self.send.suite(), keys)?;

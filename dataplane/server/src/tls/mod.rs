@@ -1,6 +1,6 @@
 //! The TLS record layer of a connection that the gateway has handed over.
 //!
-//! It does no I/O and owns no buffer. The caller:
+//! It owns no buffer, and only `kernel` touches a socket. The caller:
 //!
 //! 1. passes received bytes to [`RecordLayer::open`], a record at a time, and keeps what is left
 //!    of a partial one (less than [`MAX_RECORD_LEN`] bytes);

@@ -37,7 +37,7 @@ pub enum CrewError {
 impl Crew {
     /// A worker for each of `cpus`. `None` leaves one unpinned.
     pub fn assemble(settings: &Settings, cpus: &[Option<usize>]) -> Result<Self, CrewError> {
-        let config = config_of(&settings.dataplane);
+        let config = config_of(settings);
         #[cfg(target_os = "linux")]
         let uring = || Self::with::<larder_io::UringDriver>(cpus, &config);
         #[cfg(not(target_os = "linux"))]
@@ -90,7 +90,7 @@ impl Crew {
     }
 }
 
-fn config_of(dataplane: &settings::Dataplane) -> Config {
+fn config_of(Settings { dataplane, limits, .. }: &Settings) -> Config {
     Config {
         coalesce: dataplane.coalesce,
         receive: match dataplane.receive {
@@ -104,6 +104,7 @@ fn config_of(dataplane: &settings::Dataplane) -> Config {
             settings::ZeroCopy::Auto => ZeroCopy::Auto,
             settings::ZeroCopy::Always => ZeroCopy::Always,
         },
+        zero_copy_patience: limits.stall_timeout,
         ..Config::default()
     }
 }

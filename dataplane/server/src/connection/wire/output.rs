@@ -2,7 +2,7 @@
 
 use std::mem;
 
-use larder_io::{Driver, Loan};
+use larder_io::Driver;
 
 use super::Wire;
 use crate::connection::Pool;

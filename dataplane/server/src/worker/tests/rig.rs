@@ -12,7 +12,7 @@ use larder_link::settings::Settings;
 use larder_link::state::{DataplaneState, DataplaneTenant, Scope};
 
 use crate::mailbox::{Arrival, Guest, Mailbox, News};
-use crate::run::share;
+use crate::setup::share;
 use crate::shared::Shared;
 use crate::tenant::tests::{TOKEN, desired};
 use crate::tls::tests::session::{Session, feed, output, sessions};

@@ -23,7 +23,7 @@ use super::socket::Socket;
 use crate::driver::{BULK, BULK_PER_POLL, Want};
 use crate::outgoing::Outgoing;
 use crate::slots::Slots;
-use crate::{Completion, Config, CreateError, Driver, Loan, SocketId, Waker, ZeroCopy};
+use crate::{Completion, Config, CreateError, Driver, Loan, Receive, SocketId, Waker, ZeroCopy};
 
 /// How long a drop waits for cancellations, which normally take one system call.
 const DROP_PATIENCE: Duration = Duration::from_secs(2);
@@ -57,12 +57,17 @@ impl Driver for UringDriver {
 
     fn new(config: &Config) -> Result<Self, CreateError> {
         config.check()?;
+        let mut config = config.clone();
+        if config.sqpoll && config.receive == Receive::Multishot {
+            // One that runs while buffers come back could take them all, ahead of those who wait.
+            config.receive = Receive::Single;
+        }
         let wakes = EventFd::from_flags(EfdFlags::EFD_CLOEXEC | EfdFlags::EFD_NONBLOCK);
         let wakes = Arc::new(wakes.map_err(io::Error::from)?);
         let signal = Arc::clone(&wakes);
-        let ring = Ring::new(config).map_err(explain)?;
+        let ring = Ring::new(&config).map_err(explain)?;
         // SAFETY: `drop` frees the buffers only after every receive has stopped.
-        let buffers = unsafe { Supply::register(&ring, config) }.map_err(explain)?;
+        let buffers = unsafe { Supply::register(&ring, &config) }.map_err(explain)?;
         let mut driver = Self {
             file_slots: register_file_table(&ring, config.registered_sockets),
             ring,
@@ -72,7 +77,7 @@ impl Driver for UringDriver {
             starved: BinaryHeap::new(),
             polls: 0,
             pace: Pace::new(Instant::now()),
-            config: config.clone(),
+            config,
             wakes,
             waker: Waker::new(move || {
                 // This could fail only on a full counter.

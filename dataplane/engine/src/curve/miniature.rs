@@ -72,6 +72,36 @@ impl Miniature {
         Id::MAX >> self.shift
     }
 
+    /// Whether it has evicted nothing, and so does just what any larger one would.
+    pub(super) fn is_whole(&self) -> bool {
+        self.evicted == 0
+    }
+
+    /// The memory that holding everything would take after `events`, at most.
+    pub(super) fn demand(&self, events: &[Event]) -> u64 {
+        let held = |id| self.items.get(&id).map_or(0, |it| it.dummy.unit().weight());
+        let growth = events.iter().map(|&event| match event {
+            Event::Hit(id, item) | Event::Write(id, item) if id < self.threshold() => {
+                item.bytes.saturating_sub(held(id))
+            }
+            _ => 0,
+        });
+        (self.bytes + growth.sum::<u64>()).saturating_mul(1 << self.shift)
+    }
+
+    /// What a larger one would be by now, if this one is whole, but for the order of its items.
+    pub(super) fn enlarged(&self, size: u64, policy: Policy) -> Self {
+        let mut larger = Self::new(size, self.shift, policy, self.warming);
+        (larger.misses, larger.reads, larger.bytes) = (self.misses, self.reads, self.bytes);
+        for (&id, resident) in &self.items {
+            let unit = resident.dummy.unit();
+            let dummy = Dummy::new(id, unit.weight(), unit.expires(), Queue::Small);
+            larger.order.insert(dummy.unit());
+            larger.items.insert(id, Resident { dummy, ..*resident });
+        }
+        larger
+    }
+
     /// Plays the events that stand for `reads` of the whole tenant, with at most `most` items.
     ///
     /// Misses are set against all reads, not the sampled ones: whether the few hottest keys are

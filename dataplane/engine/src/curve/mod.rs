@@ -50,8 +50,9 @@ pub struct Curve {
 /// One tenant's simulations. Only the background thread plays them.
 pub(crate) struct Profile {
     policy: Policy,
-    /// By size.
+    /// By size. A last one that is whole stands for all larger sizes too, up to `reach`.
     miniatures: Vec<Miniature>,
+    reach: u64,
     events: Vec<Event>,
     /// No sample is wider than one key in two to this power.
     least_shift: u32,
@@ -109,6 +110,7 @@ impl Profile {
         Self {
             policy: state.policy(),
             miniatures: Vec::new(),
+            reach: 0,
             events: Vec::new(),
             least_shift: 0,
             credit: allowance.events_per_second * BURST,
@@ -121,7 +123,13 @@ impl Profile {
 
     pub(crate) fn curve(&self) -> Curve {
         let points = self.miniatures.iter().filter_map(|it| Some((it.size, it.miss_ratio()?)));
-        Curve { reads: self.reads as u64, points: never_rising(points.collect()) }
+        let mut points = Vec::from_iter(points);
+        if let Some(last) = self.whole_last()
+            && let Some(ratio) = last.miss_ratio()
+        {
+            points.extend(sizes(last.size + 1, self.reach).map(|size| (size, ratio)));
+        }
+        Curve { reads: self.reads as u64, points: never_rising(points) }
     }
 
     fn update(&mut self, state: &State, now: u64, allowance: Allowance) {
@@ -136,6 +144,7 @@ impl Profile {
         let fading = 0.5f64.powf(elapsed / HALF_LIFE);
         self.reads = self.reads * fading + reads;
         self.is_active = played > 0.0;
+        self.enlarge();
         let items = allowance.items * SIZES / self.miniatures.len().max(SIZES);
         for miniature in &mut self.miniatures {
             miniature.fade(fading);
@@ -146,6 +155,21 @@ impl Profile {
         self.miniatures.iter_mut().for_each(|it| it.adapt(self.least_shift, items));
         let widest = self.miniatures.iter().map(Miniature::threshold).max();
         state.sampler.set_threshold(widest.unwrap_or(0));
+    }
+
+    fn whole_last(&self) -> Option<&Miniature> {
+        self.miniatures.last().filter(|last| last.is_whole())
+    }
+
+    /// Adds sizes until the last stays whole through the events at hand. The half that it keeps
+    /// free is for the noise of a sample that narrows.
+    fn enlarge(&mut self) {
+        let Some(demand) = self.whole_last().map(|last| last.demand(&self.events)) else { return };
+        while let Some(last) = self.miniatures.last().filter(|last| last.size / 2 < demand)
+            && let Some(size) = sizes(last.size + 1, self.reach).next()
+        {
+            self.miniatures.push(last.enlarged(size, self.policy));
+        }
     }
 
     /// Narrows the samples when they cost too much, and widens them when they have long been cheap.
@@ -171,14 +195,22 @@ impl Profile {
         let least = (meter.used() / 16).max(2 * LEAST_SIZE);
         self.miniatures.retain(|it| (least / 2..=most.saturating_mul(2)).contains(&it.size));
         let warming = if self.miniatures.is_empty() { 0 } else { items * 4 };
-        let sizes = (0..60).flat_map(|bits| [1 << bits, (1 << bits) / 128 * 181]);
-        for size in sizes.filter(|size| (least..=most).contains(size)) {
+        self.reach = most;
+        for size in sizes(least, most) {
+            if self.whole_last().is_some_and(|last| last.size < size) {
+                break;
+            }
             if let Err(at) = self.miniatures.binary_search_by_key(&size, |it| it.size) {
                 let miniature = Miniature::new(size, self.least_shift, self.policy, warming);
                 self.miniatures.insert(at, miniature);
             }
         }
     }
+}
+
+fn sizes(least: u64, most: u64) -> impl Iterator<Item = u64> {
+    let all = (0..60).flat_map(|bits| [1 << bits, (1 << bits) / 128 * 181]);
+    all.filter(move |size| (least..=most).contains(size))
 }
 
 fn reads_of(state: &State) -> u64 {

@@ -43,6 +43,14 @@ impl Access<'_> {
         self.state.index(key.db).prefetch_item(key.hash, &self.pin);
     }
 
+    /// The same for a write, which also tells the item's segment that it has a hole.
+    #[inline]
+    pub fn prefetch_replaced(&self, key: &Key<'_>) {
+        if let Some(address) = self.state.index(key.db).prefetch_item(key.hash, &self.pin) {
+            self.state.account.memory.pool.prefetch_descriptor(address);
+        }
+    }
+
     /// Counts as a use of the key, and as a hit or a miss.
     #[inline]
     pub fn get(&self, key: &Key<'_>) -> Option<Entry<'_>> {

@@ -142,17 +142,16 @@ impl Index {
         }
     }
 
-    /// Starts loading the item that `hash` probably names, or else its ghost.
+    /// Starts loading the item that `hash` probably names, or else its ghost. Gives the item's address.
     #[inline]
-    pub(crate) fn prefetch_item(&self, hash: u64, pin: &Pin) {
-        let Some(table) = self.table(hash, pin) else { return };
-        match (table.probe(hash, |_| true), table.ghosts.get()) {
-            (Some((_, slot)), _) => {
-                [0, 64, 128].into_iter().for_each(|at| prefetch(slot.address() + at))
-            }
-            (None, Some(ghosts)) => ghosts.prefetch(hash),
-            (None, None) => {}
-        }
+    pub(crate) fn prefetch_item(&self, hash: u64, pin: &Pin) -> Option<usize> {
+        let table = self.table(hash, pin)?;
+        let Some((_, slot)) = table.probe(hash, |_| true) else {
+            table.ghosts.get()?.prefetch(hash);
+            return None;
+        };
+        [0, 64, 128].into_iter().for_each(|at| prefetch(slot.address() + at));
+        Some(slot.address())
     }
 
     #[inline]

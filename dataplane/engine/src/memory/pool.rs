@@ -132,6 +132,14 @@ impl Pool {
         self.descriptors.start() + (address - self.extents.start()) / EXTENT * DESCRIPTOR
     }
 
+    /// Takes any address: one outside the pool only wastes the hint.
+    #[inline]
+    pub(crate) fn prefetch_descriptor(&self, address: usize) {
+        if address >= self.extents.start() {
+            [0, 64].into_iter().for_each(|at| super::prefetch(self.descriptor(address) + at));
+        }
+    }
+
     /// The inverse of [`Self::address`], for an owner that kept only that.
     pub(crate) fn extent_at(&self, address: usize) -> Extent {
         Extent(((address - self.extents.start()) / EXTENT) as u32)

@@ -38,7 +38,10 @@ pub fn fill<'a>(
         input = &input[len..];
     }
     if batch.len() > 1 {
-        batch.iter().for_each(|queued| cache.prefetch_item(&queued.key));
+        batch.iter().for_each(|queued| match queued.request.writes() {
+            true => cache.prefetch_replaced(&queued.key),
+            false => cache.prefetch_item(&queued.key),
+        });
         if cache.has_disk() {
             for Queued { request, key, .. } in batch.iter().filter(|it| !it.request.is_base64) {
                 super::need_of(request).inspect(|&need| cache.fetch_ahead(key, need));

@@ -7,7 +7,7 @@ use larder_protocol::resp::{ArgTable, Args, Command, Limits, ParseError, Parsed,
 
 use super::fetch::usual_need;
 use super::scripting::FIRST_KEY;
-use super::table::{self, Spec};
+use super::table::{self, Effect, Spec};
 use crate::scrap;
 
 /// The most commands in a batch: about as many misses as a core can have in flight.
@@ -109,7 +109,10 @@ impl Batch {
         }
         for (queued, args) in self.commands(input) {
             if let Some(key) = queued.hashed_key(args, db) {
-                cache.prefetch_item(&key);
+                match queued.spec {
+                    Some(spec) if spec.effect == Effect::Store => cache.prefetch_replaced(&key),
+                    _ => cache.prefetch_item(&key),
+                }
                 if let Some(need) = queued.spec.filter(|_| cache.has_disk()).and_then(usual_need) {
                     cache.fetch_ahead(&key, need);
                 }

@@ -29,6 +29,8 @@ SPARE = 1500
 # For a server to give back what it needed only in passing, and the kernel its closed sockets.
 SETTLE_SECONDS = 3
 IDLE_SECONDS = 5
+# A new tenant's curve begins with a wide sample of its keys, which narrows under load.
+AGEING_SECONDS = 8
 
 # A server, and its part of the load.
 Side = tuple[Target, str]
@@ -42,6 +44,10 @@ def tenants(servers: Servers, options: argparse.Namespace) -> str:
     connections = f"--connections {TENANTS}"
     few = Target.of(one.child, one.endpoint), f"{connections} --keys {each * TENANTS}"
     more = replace(Target.of(many.child, many.endpoint), tokens=tokens), f"--keys {each}"
+    for target, load in (few, more):
+        servers.rig.generator.prefill(target, load)
+        ageing = replace(servers.rig.generator, seconds=AGEING_SECONDS)
+        ageing.round(target, f"{load} --depth 32")
     return growth(servers.rig, ("1 tenant", f"{TENANTS} tenants"), {"Larder": (few, more)})
 
 

@@ -2,7 +2,9 @@
 
 use std::fs;
 
-use crate::support::{IoMode, Larder, Process, Reply, Role, wait_until};
+use serde_json::json;
+
+use crate::support::{IoMode, Larder, Process, Program, Reply, Role, wait_until};
 
 fn open_connections_and_items_outlive(role: Role) {
     let larder = Larder::start();
@@ -74,4 +76,22 @@ fn a_restart_keeps_the_settings_of_the_start() {
     let mut client = larder.login_when_possible(&token);
     assert_eq!(client.call(&["SET", &"k".repeat(16), "v"]), Reply::ok());
     assert!(client.call(&["SET", &"k".repeat(17), "v"]).error().contains("key"));
+}
+
+#[test]
+fn what_the_console_acknowledges_after_a_full_disk_outlives_it() {
+    let larder = Larder::start();
+    let (api, pid) = (larder.api(), larder.pid(Role::Console).unwrap().to_string());
+    let limit = |size| Program::new("prlimit").args(&["--pid", &pid, size]).output();
+    limit("--fsize=0:");
+    assert_eq!(api.post("/api/v1/tenants", json!({ "name": "refused" })).status, 500);
+    api.get("/api/v1/tenants/default").success();
+    limit("--fsize=unlimited:");
+    let token = larder.tenant("shop");
+
+    larder.kill(Role::Console);
+    larder.wait_until_ready();
+    assert_eq!(larder.api().get("/api/v1/tenants/refused").status, 404);
+    larder.api().get("/api/v1/tenants/shop").success();
+    larder.login(&token);
 }

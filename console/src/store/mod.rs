@@ -24,8 +24,12 @@ use serde::de::{DeserializeOwned, IntoDeserializer};
 use sqlx::migrate::{MigrateError, Migrator};
 use sqlx::sqlite::{
     SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteRow, SqliteSynchronous,
+    SqliteTransactionManager,
 };
-use sqlx::{ConnectOptions, Row, Sqlite, SqlitePool};
+use sqlx::{
+    ConnectOptions, Connection, Executor, Row, Sqlite, SqliteConnection, SqlitePool,
+    TransactionManager,
+};
 
 pub use audit::{AuditFilter, Recorded};
 pub use backup::Restored;
@@ -116,6 +120,7 @@ pub async fn connect(
         .max_connections(1)
         .idle_timeout(None)
         .max_lifetime(None)
+        .before_acquire(|connection, _| Box::pin(forget_failed_transaction(connection)))
         .connect_with(tune(options))
         .await?;
     match migrations.run(&pool).await {
@@ -123,6 +128,19 @@ pub async fn connect(
         Err(MigrateError::VersionMissing(version)) => Err(Error::Newer(version)),
         Err(other) => Err(Error::Migration(other)),
     }
+}
+
+/// SQLite ends a transaction by itself when the disk is full or fails, and sqlx does not notice.
+/// It would take each later one for a savepoint within that, and none would ever be committed.
+///
+/// The connection is mended, since a new one might not open on that disk. False if it cannot be.
+async fn forget_failed_transaction(connection: &mut SqliteConnection) -> Result<bool, sqlx::Error> {
+    if connection.is_in_transaction() {
+        // sqlx counts only a rollback that succeeds, so there has to be something to roll back.
+        let _ = connection.execute("BEGIN").await;
+        SqliteTransactionManager::rollback(connection).await?;
+    }
+    Ok(!connection.is_in_transaction())
 }
 
 /// SQLite's integers are signed. Every number is bounded well below 2^63 before it gets here.

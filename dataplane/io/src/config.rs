@@ -25,7 +25,7 @@ pub struct Config {
     /// Whether io_uring hands a [`Loan`](crate::Loan)'s pages to the network device.
     pub zero_copy: ZeroCopy,
     /// How long the peer of such a socket may take no bytes, and so keep loans alive, before the
-    /// kernel ends the connection. That holds after a close too.
+    /// kernel ends the connection.
     pub zero_copy_patience: Duration,
     /// Whether the drivers other than io_uring ask Linux when data came, for
     /// [`RecvBuf::arrived`](crate::RecvBuf::arrived).

@@ -40,8 +40,7 @@ pub trait Driver: Sized {
     /// A handle by which other threads end this driver's wait.
     fn waker(&self) -> Waker;
 
-    /// Takes over a connected, non-blocking stream socket, with receiving paused. On an error the
-    /// socket is closed.
+    /// Takes over a connected stream socket, with receiving paused. On an error it is closed.
     fn adopt(&mut self, socket: OwnedFd) -> io::Result<SocketId>;
 
     /// Starts or resumes receiving, at any moment. Does nothing if the socket is receiving
@@ -87,14 +86,21 @@ pub trait Driver: Sized {
         loan: Option<Box<Loan>>,
     ) -> Result<(), Vec<u8>>;
 
+    /// Whether the peer has yet to get bytes of a loan whose send was reported. No completion
+    /// tells when it has.
+    fn is_lending(&mut self, _: SocketId) -> bool {
+        false
+    }
+
     /// Ends the stream to the peer, after the send in flight if there is one. Receiving goes on.
     fn shutdown_write(&mut self, socket: SocketId);
 
     /// Closes the socket, whatever is in flight; the next polls finish the job. A send in flight
     /// gets as far as it can without waiting, and its buffer is freed.
     ///
-    /// Closing with input unread makes TCP reset the connection, which can cost the peer our last
-    /// bytes. To part cleanly: send, shut down, receive until the end or a deadline, then close.
+    /// Closing with input unread, or while it [is lending](Self::is_lending), resets the connection,
+    /// which can cost the peer our last bytes. To part cleanly: send, shut down, receive until the
+    /// end and wait for the loans, both up to a deadline, then close.
     fn close(&mut self, socket: SocketId);
 
     /// Starts what is queued, waits up to `timeout` (`None`: for ever) for something to happen,

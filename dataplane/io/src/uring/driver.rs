@@ -11,6 +11,7 @@ use std::{io, iter, mem};
 use io_uring::{cqueue, opcode, types::Fd};
 use nix::sys::eventfd::{EfdFlags, EventFd};
 use nix::sys::resource::{Resource, getrlimit};
+use socket2::SockRef;
 
 use super::buffers::Supply;
 use super::diagnose::explain;
@@ -23,7 +24,7 @@ use super::socket::Socket;
 use crate::driver::{BULK, BULK_PER_POLL, Want};
 use crate::outgoing::Outgoing;
 use crate::slots::Slots;
-use crate::{Completion, Config, CreateError, Driver, Loan, Receive, SocketId, Waker, ZeroCopy};
+use crate::{Completion, Config, CreateError, Driver, Loan, Receive, SocketId, Waker};
 
 /// How long a drop waits for cancellations, which normally take one system call.
 const DROP_PATIENCE: Duration = Duration::from_secs(2);
@@ -42,6 +43,8 @@ pub struct UringDriver {
     /// Sockets whose receive stopped for want of a buffer. The one fed longest ago goes first:
     /// a restarted receive takes all that it can, so any fixed order would starve the last.
     starved: BinaryHeap<Reverse<(u64, SocketId)>>,
+    /// Sockets that the last poll gave a registered buffer.
+    reading: Vec<SocketId>,
     polls: u64,
     pace: Pace,
     config: Config,
@@ -75,6 +78,7 @@ impl Driver for UringDriver {
             sockets: Slots::new(),
             gathers: Gathers::new(),
             starved: BinaryHeap::new(),
+            reading: Vec::new(),
             polls: 0,
             pace: Pace::new(Instant::now()),
             config,
@@ -95,6 +99,8 @@ impl Driver for UringDriver {
     }
 
     fn adopt(&mut self, socket: OwnedFd) -> io::Result<SocketId> {
+        // The caller's own reads go past the ring.
+        SockRef::from(&socket).set_nonblocking(true)?;
         let id = self.sockets.next_id();
         let register = || {
             self.ring.submitter().register_files_update(id.index() as u32, &[socket.as_raw_fd()])
@@ -148,6 +154,10 @@ impl Driver for UringDriver {
         };
         socket.send(Outgoing::new(buffer, loan), &mut self.ring, &mut self.gathers);
         Ok(())
+    }
+
+    fn is_lending(&mut self, id: SocketId) -> bool {
+        self.open(id).is_some_and(|(socket, _)| socket.is_lending())
     }
 
     fn shutdown_write(&mut self, id: SocketId) {
@@ -219,8 +229,8 @@ impl UringDriver {
         }
     }
 
-    /// Offers the free buffers, and restarts a starved socket for each. Returns whether more wait
-    /// that the next poll could restart.
+    /// Offers the free buffers, and restarts a starved socket for each. Returns whether the next
+    /// poll has more of this to do.
     fn feed_starved(&mut self) -> bool {
         let mut starved = iter::from_fn(|| self.starved.pop()).map(|Reverse((_, id))| id);
         let has_buffers = match &mut *self.buffers {
@@ -234,6 +244,11 @@ impl UringDriver {
                 on_offer > 0
             }
             Supply::Registered(pool) => {
+                for id in self.reading.drain(..) {
+                    if let Some(socket) = self.sockets.get(id) {
+                        socket.receiver.give_up_read(&mut self.ring);
+                    }
+                }
                 let mut bulk = 0;
                 while bulk < BULK_PER_POLL
                     && let Some(buffer) = pool.take()
@@ -242,12 +257,13 @@ impl UringDriver {
                     if let Some(socket) = self.sockets.get(id) {
                         bulk += if socket.receiver.is_bulk { buffer.len() } else { 0 };
                         socket.receiver.read_into(buffer, &mut self.ring);
+                        self.reading.push(id);
                     }
                 }
                 !pool.is_empty()
             }
         };
-        has_buffers && !self.starved.is_empty()
+        (has_buffers && !self.starved.is_empty()) || !self.reading.is_empty()
     }
 
     #[inline]
@@ -320,12 +336,12 @@ impl UringDriver {
                     Err(error) if was_zero_copy => Err(socket.forgive_zero_copy(error)),
                     outcome => outcome,
                 };
+                if was_zero_copy && !cqueue::more(entry.flags()) {
+                    socket.released(false);
+                }
                 self.wrote(id.index(), outcome, completions);
             }
-            Report::Released { was_copied: true } if socket.zero_copy == ZeroCopy::Auto => {
-                socket.zero_copy = ZeroCopy::Off;
-            }
-            Report::Released { .. } => {}
+            Report::Released { was_copied } => socket.released(was_copied),
         }
     }
 

@@ -98,6 +98,14 @@ impl Receiver {
         self.start(read.build(), Op::Receive(self.slot), ring);
     }
 
+    /// Cancels a read that has found nothing after all, as after an urgent byte. It would wait
+    /// with its buffer for as long as the peer likes.
+    pub fn give_up_read(&mut self, ring: &mut Ring) {
+        if self.state == State::Receiving {
+            self.cancel(Op::Receive(self.slot), ring);
+        }
+    }
+
     pub fn receive_stopped(&mut self, outcome: io::Result<usize>, ring: &mut Ring) -> Stop {
         match outcome {
             Err(error) if error.raw_os_error() == Some(libc::ENOBUFS) => return self.starve(),

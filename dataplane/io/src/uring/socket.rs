@@ -35,7 +35,9 @@ pub(super) struct Socket {
     /// Present exactly while a send is queued or in flight, as the operation `sending`.
     outgoing: Option<Outgoing>,
     sending: Op,
-    pub zero_copy: ZeroCopy,
+    zero_copy: ZeroCopy,
+    /// Zero-copy sends whose pages the kernel has.
+    lent: u32,
     /// Until the first zero-copy send has given it to the kernel.
     patience: Option<Duration>,
     pub closed: bool,
@@ -56,6 +58,7 @@ impl Socket {
             outgoing: None,
             sending: Op::Send(id.index()),
             zero_copy: config.zero_copy,
+            lent: 0,
             patience: Some(config.zero_copy_patience),
             closed: false,
         }
@@ -91,6 +94,7 @@ impl Socket {
                     let patience = Some(patience.min(LONGEST_PATIENCE));
                     let _ = SockRef::from(&self.stream).set_tcp_user_timeout(patience);
                 }
+                self.lent += u32::from(zero_copy);
                 let to = (self.id, self.target);
                 // SAFETY: as said above.
                 self.sending = unsafe { gathers.send(to, (parts, loan), zero_copy, ring) };
@@ -127,12 +131,33 @@ impl Socket {
         }
     }
 
+    /// The kernel is done with the pages of one zero-copy send.
+    pub fn released(&mut self, was_copied: bool) {
+        self.lent -= 1;
+        if was_copied && self.zero_copy == ZeroCopy::Auto {
+            self.zero_copy = ZeroCopy::Off;
+        }
+        if self.zero_copy == ZeroCopy::Off && !self.is_lending() {
+            // From now on a peer that does not read holds only the kernel's own memory.
+            let _ = SockRef::from(&self.stream).set_tcp_user_timeout(None);
+        }
+    }
+
+    pub fn is_lending(&self) -> bool {
+        self.lent > 0
+    }
+
     pub fn shutdown_write(&mut self) {
         shutdown_after(self.outgoing.as_mut(), &self.stream);
     }
 
     pub fn close(&mut self, ring: &mut Ring) {
         self.closed = true;
+        if self.is_lending() {
+            // Only a reset gives the pages back. A peer that read a byte now and then would keep
+            // them, and nothing could be done about it without the descriptor.
+            let _ = SockRef::from(&self.stream).set_linger(Some(Duration::ZERO));
+        }
         self.receiver.want(Want::Nothing, ring);
         if self.outgoing.is_some() {
             ring.cancel(self.sending);

@@ -72,3 +72,11 @@ pub fn a_loan_to_a_lost_peer_is_let_go(mut h: Harness<impl Driver>) {
         await_return(&mut h, &owner);
     }
 }
+
+pub fn a_close_ends_a_loan_that_the_peer_leaves_unread(mut h: Harness<impl Driver>) {
+    let (owner, (socket, _peer)) = (Arc::new(pattern(LARGE)), h.connect());
+    h.driver.send_with(socket, Vec::new(), loan(&owner, 0..LARGE, 0)).unwrap();
+    h.idle();
+    h.close(socket);
+    await_return(&mut h, &owner);
+}

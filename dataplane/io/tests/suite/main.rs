@@ -33,9 +33,11 @@ macro_rules! suite {
             receiving::sockets_take_turns_at_scarce_buffers,
             receiving::lent_data_outlives_the_driver,
             receiving::reading_for_oneself_keeps_the_order,
+            receiving::urgent_bytes_hold_no_buffers,
             lending::a_loan_goes_out_in_its_place_and_is_let_go,
             lending::a_unix_socket_takes_a_loan_too,
             lending::a_loan_to_a_lost_peer_is_let_go,
+            lending::a_close_ends_a_loan_that_the_peer_leaves_unread,
             sending::a_large_send_arrives_whole_before_the_shutdown,
             sending::a_socket_has_one_send_at_a_time,
             sending::a_send_to_a_lost_peer_fails_without_a_signal,
@@ -79,7 +81,11 @@ on_uring! {
     uring_unregistered: Config { registered_sockets: 0, ..Config::default() };
     uring_single: Config { receive: Receive::Single, zero_copy: ZeroCopy::Off, ..cramped() };
     uring_registered: Config { receive: Receive::Registered, ..cramped() };
-    uring_zero_copy: Config { zero_copy: ZeroCopy::Always, ..Config::default() };
+    uring_zero_copy: Config {
+        zero_copy: ZeroCopy::Always,
+        zero_copy_patience: std::time::Duration::MAX,
+        ..Config::default()
+    };
     uring_sqpoll: Config { sqpoll: true, ..cramped() };
 }
 

@@ -2,6 +2,7 @@ use std::io::{ErrorKind, Write};
 use std::time::Duration;
 
 use larder_io::Driver;
+use socket2::SockRef;
 
 use crate::harness::{Harness, LARGE, flood, pattern, reset};
 
@@ -70,6 +71,19 @@ pub fn running_out_of_buffers_neither_loses_nor_spins(mut h: Harness<impl Driver
         h.expect_stream(socket, &pattern(len));
         writer.join().unwrap().unwrap();
     }
+}
+
+/// Such a byte announces input, and is then left out of it.
+pub fn urgent_bytes_hold_no_buffers(mut h: Harness<impl Driver>) {
+    let idlers = [(); 8].map(|()| h.connect());
+    h.idle();
+    for (_, peer) in &idlers {
+        SockRef::from(peer).send_out_of_band(b"!").unwrap();
+    }
+    h.idle();
+    let (socket, peer) = h.connect();
+    flood(peer, 100).join().unwrap().unwrap();
+    h.expect_stream(socket, &pattern(100));
 }
 
 pub fn sockets_take_turns_at_scarce_buffers(mut h: Harness<impl Driver>) {

@@ -20,8 +20,9 @@ const PATIENCE: Duration = Duration::from_secs(10);
 /// The wait for a client that has stopped sending, usually and while the server shuts down.
 const QUIET: Duration = Duration::from_secs(2);
 const QUIET_IN_DRAIN: Duration = Duration::from_millis(100);
-/// Nothing says when a full socket could take the last record, so it is tried again.
-const FULL_PAUSE: Duration = Duration::from_millis(50);
+/// Nothing says when a full socket could take the last record, or when the client has all that was
+/// lent, so it looks again.
+const LOOK_PAUSE: Duration = Duration::from_millis(50);
 
 pub struct Parting {
     wire: Wire,
@@ -65,17 +66,22 @@ impl Parting {
         if self.wire.is_flushed() && !self.shut {
             match self.wire.shut(&mut cx.driver) {
                 true => (self.shut, self.since, self.last_input) = (true, cx.now, cx.now),
-                false => cx.alarms.set(self.wire.socket, cx.now + FULL_PAUSE),
+                false => cx.alarms.set(self.wire.socket, cx.now + LOOK_PAUSE),
             }
         }
-        let deadline = self.deadline(cx);
+        let is_lending = cx.driver.is_lending(self.wire.socket);
+        if is_lending {
+            cx.alarms.set(self.wire.socket, cx.now + LOOK_PAUSE);
+        }
+        let is_sending = !self.shut || is_lending;
+        let deadline = self.deadline(is_sending, cx);
         cx.alarms.set(self.wire.socket, deadline);
-        let over = self.wire.broken || (self.shut && self.wire.ended);
+        let over = self.wire.broken || (!is_sending && self.wire.ended);
         !over && cx.now < deadline
     }
 
-    fn deadline<D>(&self, cx: &Context<D>) -> Instant {
-        if !self.shut {
+    fn deadline<D>(&self, is_sending: bool, cx: &Context<D>) -> Instant {
+        if is_sending {
             return self.since + PATIENCE.max(cx.limits().stall_timeout);
         }
         let quiet = cx.draining.map_or(QUIET, |_| QUIET_IN_DRAIN);

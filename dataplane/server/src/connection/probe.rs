@@ -47,7 +47,7 @@ impl Probe {
         }
         self.wire.flush(&mut cx.driver);
         self.wire.set_receiving(self.wire.queued() < BACKLOG, &mut cx.driver);
-        let (limits, is_behind) = (cx.limits(), self.wire.queued() > 0);
+        let (limits, is_behind) = (cx.limits(), !self.wire.is_flushed());
         let timeout = if is_behind { Some(limits.stall_timeout) } else { limits.idle_timeout };
         if let Some(deadline) = timeout.map(|timeout| self.progress + timeout) {
             cx.alarms.set(self.wire.socket, deadline);

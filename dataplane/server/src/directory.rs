@@ -26,6 +26,8 @@ pub struct Directory {
 struct Book {
     /// `None` until there is a state.
     revision: Option<Revision>,
+    /// The tenants' reservations together.
+    reserved: u64,
     tenants: HashMap<TenantId, Arc<Tenant>>,
 }
 
@@ -51,6 +53,11 @@ impl Directory {
 
     pub fn revision(&self) -> Option<Revision> {
         self.book.read().revision
+    }
+
+    /// The memory that no tenant is promised.
+    pub fn unreserved(&self) -> u64 {
+        self.memory.saturating_sub(self.book.read().reserved)
     }
 
     pub fn tenant(&self, id: TenantId) -> Option<Arc<Tenant>> {
@@ -123,6 +130,7 @@ impl Directory {
                 }
             }
         }
+        book.reserved = book.tenants.values().map(|tenant| tenant.cache.config().reserved).sum();
         book.revision = Some(state.revision);
         drop(book);
         self.disk.iter().for_each(Tier::prune);

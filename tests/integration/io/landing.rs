@@ -99,6 +99,32 @@ fn all_tenants_together_leave_most_of_the_cache_to_be_evicted() {
 }
 
 #[test]
+fn none_takes_memory_that_is_reserved() {
+    let larder = Larder::start();
+    let [token, _] = ["shop", "bank"].map(|name| larder.tenant(name));
+    larder.api().patch("/api/v1/tenants/bank", json!({"memory_reserved": "254MiB"})).success();
+    let [mut writer, mut other] = [(); 2].map(|()| larder.login(&token));
+    // The turn that answers the first sees the start of the second.
+    writer.send_raw(format!("PING\r\n*3\r\n$3\r\nSET\r\n$1\r\nk\r\n${LEN}\r\n").as_bytes());
+    assert_eq!(writer.receive().text(), "PONG");
+    assert!(used_memory(&mut other) < LEN);
+}
+
+#[test]
+fn a_long_message_comes_whole_meanwhile() {
+    let larder = Larder::start();
+    let token = larder.tenant("shop");
+    let (long, [mut writer, mut other]) = (value(LEN, 1), [(); 2].map(|()| larder.login(&token)));
+    writer.pipeline([["HELLO", "3"], ["SUBSCRIBE", "news"]]);
+    let rest = begin(&mut writer, &["SET", "k", &long]);
+    wait_until("the charge", || used_memory(&mut other) >= LEN);
+    assert_eq!(other.call(&["PUBLISH", "news", &long]), Reply::Integer(1));
+    assert!(writer.receive().elements()[2].bytes() == long.as_bytes());
+    writer.send_raw(&rest);
+    assert_eq!(writer.receive(), Reply::ok());
+}
+
+#[test]
 fn a_rate_refuses_those_behind_the_one_that_uses_it_up() {
     let larder = Larder::start();
     let rate = json!({"bytes_per_second": "16KiB", "over_rate": "reject"});
@@ -153,4 +179,19 @@ fn a_client_that_does_not_read_keeps_a_lent_value_only_for_a_time() {
     idler.check("GETRANGE k 0 399999\r\n", "$400000");
     assert_eq!(client.call(&["DEL", "k"]), Reply::Integer(1));
     wait_until("the value to be let go", || used_memory(&mut client) < LEN);
+}
+
+#[test]
+fn a_client_that_has_quit_may_take_its_time_over_a_lent_value() {
+    let port = Port::reserve();
+    let larder = Larder::start_with(&[&format!("listen.plain_resp={}", port.address)]);
+    let (token, long) = (larder.tenant("shop"), value(400_000, 1));
+    assert_eq!(larder.login(&token).call(&["SET", "k", &long]), Reply::ok());
+    let mut slow = Wire::tcp(port.address);
+    slow.check(format!("AUTH {token}\r\nGET k\r\nQUIT\r\n"), "+OK\n$400000");
+    // Longer than the server waits for a client that has had everything.
+    std::thread::sleep(std::time::Duration::from_secs(3));
+    assert!(slow.line() == long);
+    slow.check("", "+OK");
+    slow.expect_end();
 }

@@ -24,9 +24,12 @@ use crate::worker::Context;
 
 /// The most that one turn reads.
 const STEP: usize = 128 << 10;
+/// What has come already is copied in one step, so a value of which more has stays in the inbox.
+const LATEST_START: usize = 2 * STEP;
 /// Landings cannot be evicted, and may last as long as their clients like. A tenant's take at most
 /// this share of its memory, since the writes that would end them need room too. All together take
-/// at most this share of the cache, since other tenants may want back what they have lent.
+/// at most this share of the cache, since other tenants may want back what they have lent, and no
+/// more than is left beside the reservations.
 const TENANT_SHARE: u64 = 8;
 const CACHE_SHARE: u64 = 32;
 
@@ -44,8 +47,8 @@ impl Landing {
         let landing = Self { value: None, len, tenant: tenant.clone(), shared: shared.clone() };
         let [own, all] = landing.counts().map(|count| (count.fetch_add(len, Relaxed) + len) as u64);
         let memory = shared.server.settings.cache.memory;
-        (own <= tenant.memory_limit(memory) / TENANT_SHARE && all <= memory / CACHE_SHARE)
-            .then_some(landing)
+        let most = (memory / CACHE_SHARE).min(shared.directory.unreserved());
+        (own <= tenant.memory_limit(memory) / TENANT_SHARE && all <= most).then_some(landing)
     }
 
     fn counts(&self) -> [&AtomicUsize; 2] {
@@ -76,7 +79,8 @@ impl Connection {
         if self.grant.scope != Scope::ReadWrite || tenant.pause.is_on() {
             return None;
         }
-        let long = self.session.long_value(self.inbox.unlanded()?, server)?;
+        let head = self.inbox.unlanded().filter(|head| head.len() <= LATEST_START)?;
+        let long = self.session.long_value(head, server)?;
         if long.len > server.settings.limits.max_value {
             return None;
         }

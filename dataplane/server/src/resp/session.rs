@@ -10,6 +10,7 @@ use super::batch::{Batch, Parked};
 use super::call::Caller;
 use super::commands::{login, position_of_value};
 use super::discard::{Discard, MAX_DISCARDED_LEN};
+use super::pushes::Listener;
 use super::runner::{Conversation, Runner};
 use super::{Error, table};
 use crate::budget::Work;
@@ -141,8 +142,11 @@ impl Session for RespSession {
 
     #[inline]
     fn has_news(&self, client: &Client) -> bool {
-        let listener = self.conversation.state.listener.as_ref();
-        client.notices.len() > 0 || listener.is_some_and(|it| it.subscription.waiting() > 0)
+        let listener = self.conversation.state.listener.as_deref();
+        // The spool has the rest of a message that was longer than a turn.
+        let has_more =
+            |it: &Listener| it.subscription.waiting() > 0 || !self.conversation.spool.is_empty();
+        client.notices.len() > 0 || listener.is_some_and(has_more)
     }
 
     #[inline]

@@ -153,3 +153,29 @@ fn a_worker_counts_as_alive_only_if_it_has_had_a_round_since_the_tick() {
     rig.round();
     assert!(rig.shared.workers_are_turning());
 }
+
+#[test]
+fn a_value_that_has_mostly_come_is_not_moved_to_the_cache_in_one_step() {
+    let mut rig = Rig::<MioDriver>::new(&[]).unwrap();
+    let [mut first, mut second, mut other] = [(); 3].map(|()| rig.connect(TENANTS[0]));
+    let landing = |rig: &Rig<_>| rig.shared.landing.load(std::sync::atomic::Ordering::Relaxed);
+    let head = |len: usize| format!("PING\r\n*3\r\n$3\r\nSET\r\n$1\r\nk\r\n${len}\r\n");
+    // It leaves too little of the share for the second.
+    first.send(&head(2_000_000));
+    rig.expect(&mut first, "+PONG\r\n");
+    second.send(&format!("HELLO 3\r\nSUBSCRIBE news\r\n{}", head(1_000_000)));
+    for _ in 0..20 {
+        second.send(&"v".repeat(30_000));
+        (0..5).for_each(|_| rig.round());
+    }
+    assert_eq!(landing(&rig), 2_000_000);
+    drop(first);
+    while landing(&rig) > 0 {
+        rig.round();
+    }
+    other.send("PUBLISH news hello\r\n");
+    rig.expect(&mut other, ":1\r\n");
+    (0..10).for_each(|_| rig.round());
+    assert!(second.read().ends_with(b"hello\r\n"));
+    assert_eq!(landing(&rig), 0);
+}

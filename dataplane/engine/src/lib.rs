@@ -36,6 +36,8 @@ mod memory;
 mod model_check;
 mod observe;
 mod policy;
+#[allow(unsafe_code)]
+mod priority;
 mod snapshot;
 mod store;
 mod sync;
@@ -67,6 +69,7 @@ pub mod internal {
     pub use crate::key::{Db, Key, MAX_KEY};
     pub use crate::memory::heap::{steady_system_heap, trim_system_heap};
     pub use crate::observe::{Observation, Observer};
+    pub use crate::priority::{lower_priority, wake_promptly};
     pub use crate::tenant::Tenant;
     pub use crate::value::{Blob, BlobBuilder, INLINE_LIMIT, Meta, Object, Value};
     pub use crate::watch::Watch;

@@ -9,8 +9,6 @@ mod draft;
 mod format;
 mod input;
 mod load;
-#[allow(unsafe_code)]
-mod priority;
 mod progress;
 mod reader;
 mod record;
@@ -24,7 +22,6 @@ use std::{io, thread};
 pub use collections::{Collections, Frozen, Growing};
 pub use draft::{DRAFT_PREFIX, Draft, sync_folder};
 pub use load::{LoadOptions, load, verify};
-pub use priority::lower_priority;
 pub use progress::{Progress, SnapshotReport};
 pub use reader::{Reader, Summary};
 pub use record::{Element, Kind};

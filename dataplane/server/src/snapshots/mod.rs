@@ -21,7 +21,7 @@ use std::time::Instant;
 use std::{fs, io, thread};
 
 use larder_engine::internal::Engine;
-use larder_engine::internal::snapshot::lower_priority;
+use larder_engine::internal::lower_priority;
 use larder_link::settings::Settings;
 use larder_link::snapshots::{Failure, Name};
 use parking_lot::Mutex;

@@ -9,6 +9,7 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::thread;
 use std::time::{Duration, Instant};
 
+use larder_engine::internal::lower_priority;
 use larder_engine::internal::snapshot::{self, LoadOptions};
 use larder_link::ids::TenantId;
 use larder_link::snapshots::Name;
@@ -74,7 +75,7 @@ impl Snapshots {
 
     /// Saves one tenant after another, so that it takes one thread. Never returns.
     pub fn save_every(self: &Arc<Self>, interval: Duration, directory: &Directory) {
-        snapshot::lower_priority();
+        lower_priority();
         let mut began = Instant::now();
         loop {
             thread::sleep(interval.saturating_sub(began.elapsed()));

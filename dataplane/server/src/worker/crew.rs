@@ -6,6 +6,7 @@ use std::sync::mpsc::{self, Sender};
 use std::thread::JoinHandle;
 
 use core_affinity::CoreId;
+use larder_engine::internal::wake_promptly;
 use larder_io::{Config, CreateError, Driver, MioDriver, Receive, TokioDriver, ZeroCopy};
 use larder_link::settings::{self, IoDriver, ReceiveMode, Settings};
 
@@ -124,6 +125,7 @@ impl Member {
             {
                 tracing::warn!(cpu, "cannot pin a worker; it runs on any CPU");
             }
+            wake_promptly();
             let driver = match D::new(&config) {
                 Ok(driver) => driver,
                 Err(error) => return drop(report.send(Err(error))),

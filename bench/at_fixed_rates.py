@@ -1,7 +1,8 @@
 """Measures the latency of GETs over TLS at fixed rates, free of coordinated omission.
 
 First Larder's one worker gets --rate requests a second. Then Larder and Redis each get 80% of
-Redis's top rate. The servers share one CPU, and the 50 connections come from another.
+Redis's top rate. The servers share one CPU, and the 50 connections come from another. The rows
+"ping" are of listen.ping, and show the pauses that the machine itself makes.
 """
 
 import argparse
@@ -37,8 +38,9 @@ def run(options: argparse.Namespace) -> None:
         for side, target in sides.items():
             progress(f"loading {options.keys:,} keys into {side}")
             generator.prefill(target, keys)
+        control = {"ping": servers.ping()}
         for depth in options.depths:
-            measure(targets(larder), depth, options.rate)
+            measure(targets(larder) | control, depth, options.rate)
         brief = replace(generator, seconds=min(1, options.seconds))
         for depth in options.redis_depths:
             flat_out = {"Redis": partial(brief.round, sides["Redis"], f"{reads} --depth {depth}")}

@@ -60,7 +60,8 @@ def keys(servers: Servers, options: argparse.Namespace) -> str:
 
 def connections(servers: Servers, options: argparse.Namespace) -> str:
     load = f"--keys {max(1, options.keys // 10)} --connections"
-    sides = {name: ((it, f"{load} 50"), (it, f"{load} 500")) for name, it in pair(servers).items()}
+    every = pair(servers) | {"ping": servers.ping()}
+    sides = {name: ((it, f"{load} 50"), (it, f"{load} 500")) for name, it in every.items()}
     return growth(servers.rig, ("50 connections", "500 connections"), sides)
 
 
@@ -71,8 +72,9 @@ def growth(rig: Rig, titles: tuple[str, str], sides: Mapping[str, tuple[Side, Si
         for name, both in sides.items()
         for title, side in zip(titles, both, strict=True)
     }
-    for side in flat.values():
-        rig.generator.prefill(*side)
+    for target, load in flat.values():
+        if target.scheme != "ping":
+            rig.generator.prefill(target, load)
     rows = [["server", "request", *(f"{title}, µs" for title in titles), "ratio"]]
     for request, words in REQUESTS.items():
         calls = {

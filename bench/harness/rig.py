@@ -13,7 +13,7 @@ from .generator import Generator, Target
 from .larder import Larder, build_release, run_larder
 from .main import executable, positive
 from .memcache import run_memcached
-from .process import require
+from .process import HOST, free_ports, require
 from .redis_server import run_redis
 from .server import Server
 
@@ -79,6 +79,11 @@ class Servers:
         larder = self.stack.enter_context(running)
         larder.change_tenant("default", QUOTAS)
         return larder
+
+    def ping(self) -> Target:
+        """A Larder's I/O with no TLS and no cache: what the kernel and the machine alone cost."""
+        port = free_ports(1)[0]
+        return Target(self.larder({"listen.ping": f"{HOST}:{port}"}).child, "ping", port)
 
     def redis(
         self,

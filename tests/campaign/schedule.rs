@@ -57,7 +57,7 @@ pub enum Condition {
 
 pub fn settings(random: &mut Rng) -> Vec<String> {
     let choices: [(&str, &[&str]); 7] = [
-        ("dataplane.io", &["auto", "auto", "mio"]),
+        ("dataplane.io", &["auto", "auto", "mio", "tokio"]),
         ("dataplane.workers", &["1", "2", "2", "3"]),
         ("cache.pack_keys", &["false", "true"]),
         ("disk.io", &["direct", "mmap"]),

@@ -5,18 +5,18 @@ a client on another CPU. Larder's figure covers all its processes.
 """
 
 import argparse
-import os
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from harness.cpu import describe_machine, server_and_client_cpus
-from harness.larder import build_release, run_larder
+from harness.cpu import describe_machine
+from harness.larder import DRIVERS, build_release, run_larder
 from harness.main import executable, positive, progress, run_main
-from harness.memcache import Gets, fill, run_memcached, run_round, version
-from harness.process import require
+from harness.memcache import Gets, fill, run_round
+from harness.memcached_server import run_memcached, version
+from harness.process import require, take_cpus
 from harness.report import Rounds, comparison, in_turn
 
 CASES = {
@@ -28,10 +28,8 @@ CASES = {
 
 def run(options: argparse.Namespace) -> None:
     require("memcached", "memcached")
-    require("taskset", "util-linux")
-    cpu, client_cpu = server_and_client_cpus()
     binary = options.binary or build_release()
-    os.sched_setaffinity(0, {client_cpu})
+    cpu, _ = take_cpus()
 
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(TemporaryDirectory(prefix="larder-bench-")))
@@ -62,7 +60,7 @@ def main() -> None:
     parser.add_argument("--binary", type=executable, metavar="PATH", help="skip the build")
     parser.add_argument("--rounds", type=positive, default=5)
     parser.add_argument("--keys", type=positive, default=1_000_000)
-    parser.add_argument("--io", choices=["uring", "mio"], default="uring")
+    parser.add_argument("--io", choices=DRIVERS, default="uring")
     run_main(parser, run)
 
 

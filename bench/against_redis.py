@@ -11,7 +11,7 @@ from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from harness import BenchError, load, memcache
+from harness import BenchError, load, memcached_server
 from harness.larder import Larder
 from harness.main import executable, positive, progress, run_main, some_of
 from harness.perf import record_profile
@@ -71,7 +71,7 @@ def run(options: argparse.Namespace) -> None:
                 results |= under_redis_benchmark(servers, larder, peers, chosen, options)
             else:
                 results |= under_generator(servers, larder, peers, chosen, options)
-                versions.append(memcache.version())
+                versions.append(memcached_server.version())
 
     setup = f"{rig}; {options.keys:,} keys; {', '.join(versions)}"
     if options.json:

@@ -12,7 +12,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from harness.cpu import CpuMeter, process_tree
+from harness.cpu import CpuMeter, process_tree, size_in
 from harness.generator import Target
 from harness.main import positive, progress, run_main, some_of
 from harness.report import comparison, in_turn, markdown, micros, ratio
@@ -133,10 +133,6 @@ def memory(target: Target) -> int:
 
 def slab() -> int:
     return size_in(Path("/proc/meminfo"), "Slab")
-
-
-def size_in(file: Path, field: str) -> int:
-    return int(file.read_text().partition(f"\n{field}:")[2].split()[0]) << 10
 
 
 def descriptors(target: Target) -> int:

@@ -4,7 +4,6 @@ It prints a table for each part, and exits with 1 if a figure misses its target.
 """
 
 import argparse
-import os
 import signal
 import subprocess
 import sys
@@ -12,10 +11,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from harness import BenchError
-from harness.cpu import describe_machine, server_and_client_cpus
-from harness.larder import build_release
+from harness.cpu import describe_machine
+from harness.larder import DRIVERS, build_release
 from harness.main import executable, positive
-from harness.process import require
+from harness.process import require, take_cpus
 from harness.report import markdown
 from tenancy import latency, memory, rates
 from tenancy.neighbours import NEIGHBOURS
@@ -36,10 +35,9 @@ def run(options: argparse.Namespace) -> bool:
     times = {"neighbours", "storm"} & set(options.parts)
     if times and subprocess.run(["chrt", "--fifo", "1", "true"], check=False).returncode != 0:
         raise BenchError("timing needs real-time priority: run as root, or raise ulimit -r")
-    server_cpu, client_cpu = server_and_client_cpus()
     binary = options.binary or build_release()
     probe = options.probe or build_release("larder-probe")
-    os.sched_setaffinity(0, {client_cpu})
+    server_cpu, client_cpu = take_cpus()
     print(f"machine: {describe_machine()}; io: {options.io}")
     all_met = True
     for name in options.parts:
@@ -66,7 +64,7 @@ def main() -> None:
     add("--parts", nargs="+", choices=PARTS, default=list(PARTS), help="default: all")
     add("--neighbours", nargs="+", choices=NEIGHBOURS, default=list(NEIGHBOURS))
     add("--seconds", type=positive, default=5, help="of each measurement (default: 5)")
-    add("--io", choices=["auto", "uring", "mio"], default="auto", help="Larder's driver")
+    add("--io", choices=["auto", *DRIVERS], default="auto", help="Larder's driver")
     add("--binary", type=executable, help="a larder to use (default: build one)")
     add("--probe", type=executable, help="a larder-probe to use (default: build one)")
     options = parser.parse_args()

@@ -6,7 +6,6 @@ every reading of the clock, and all that the ticker and the console's link do.
 """
 
 import argparse
-import os
 import re
 import subprocess
 import time
@@ -15,13 +14,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from harness import BenchError
-from harness.cpu import CpuMeter, describe_machine, server_and_client_cpus
-from harness.larder import TENANTS, Larder, build_release, run_larder
+from harness.cpu import CpuMeter, describe_machine
+from harness.larder import DRIVERS, TENANTS, Larder, build_release, run_larder
 from harness.load import CASES, Case, fill, run_round
 from harness.main import executable, positive, progress, run_main
 from harness.meanwhile import repeating
 from harness.perf import record_profile
-from harness.process import require
+from harness.process import require, take_cpus
 from harness.report import markdown
 
 TARGET = 0.02
@@ -35,9 +34,8 @@ SAMPLING_THREADS = ("control", "ticker")
 def run(options: argparse.Namespace) -> None:
     require("perf", "linux-perf")
     require("redis-benchmark", "redis-tools")
-    cpu, client_cpu = server_and_client_cpus()
     binary = options.binary or build_release()
-    os.sched_setaffinity(0, {client_cpu})
+    cpu, client_cpu = take_cpus()
 
     rows, worst = [["case", "samples", *PARTS, "all", "console, of a core"]], 0.0
     with (
@@ -94,7 +92,7 @@ def main() -> None:
     add("--tenants", type=positive, default=1000)
     add("--keys", type=positive, default=1_000_000)
     add("--seconds", type=positive, default=15, help="of each case, at least (default: 15)")
-    add("--io", choices=["uring", "mio"], default="uring")
+    add("--io", choices=DRIVERS, default="uring")
     run_main(parser, run)
 
 

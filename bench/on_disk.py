@@ -8,9 +8,10 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from harness.cpu import describe_machine, server_and_client_cpus
+from harness.cpu import describe_machine
 from harness.larder import REPOSITORY, build_release
 from harness.main import executable, positive, progress, run_main
+from harness.process import take_cpus
 from harness.report import Spread, markdown
 from tenancy.stage import Stage
 from tier import peers, served
@@ -65,8 +66,7 @@ def run(options: argparse.Namespace) -> None:
         return
     binary = options.binary or build_release()
     probe = options.probe or build_release("larder-probe")
-    cpus = server_and_client_cpus()
-    os.sched_setaffinity(0, {cpus[1]})
+    cpus = take_cpus()
     with TemporaryDirectory(prefix="larder-bench-", dir=options.folder) as scratch:
         stage = Stage(binary, probe, Path(scratch), *cpus, "auto", 3, [])
         print(SERVED[options.part](stage, options.rounds))

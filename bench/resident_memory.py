@@ -12,10 +12,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from harness import BenchError, memcache
-from harness.cpu import describe_machine, process_tree, server_and_client_cpus
+from harness.cpu import describe_machine, process_tree, server_and_client_cpus, size_in
 from harness.larder import build_release, run_larder
 from harness.load import BATCH
 from harness.main import executable, positive, progress, run_main
+from harness.memcached_server import run_memcached
 from harness.process import Child, require
 from harness.redis_server import run_redis
 from harness.report import markdown
@@ -46,7 +47,7 @@ def run(options: argparse.Namespace) -> None:
         servers: list[tuple[str, Child, Endpoint, Callable[[Endpoint, int], None]]] = [
             (larder.name, larder.child, larder.endpoint, fill_resp),
             (f"Redis {redis.version}", redis.child, redis.endpoint, fill_resp),
-            ("memcached", *enter(memcache.run_memcached(scratch, cpu, *tls)), fill_memcache),
+            ("memcached", *enter(run_memcached(scratch, cpu, *tls)), fill_memcache),
         ]
         rows = [["server", "idle, MiB", "bytes an item beyond key and value"]]
         for name, child, endpoint, fill in servers:
@@ -75,7 +76,7 @@ def resident(server: Child) -> int:
     time.sleep(SETTLE_SECONDS)
     server.check_alive()
     rollups = (Path(f"/proc/{pid}/smaps_rollup") for pid in process_tree(server.process.pid))
-    return sum(int(path.read_text().partition("\nRss:")[2].split()[0]) << 10 for path in rollups)
+    return sum(size_in(path, "Rss") for path in rollups)
 
 
 def fill_resp(endpoint: Endpoint, items: int) -> None:

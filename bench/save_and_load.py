@@ -1,7 +1,6 @@
 """Times the save and the load of a snapshot beside Redis's, and what a save costs a quiet client."""
 
 import argparse
-import os
 import random
 import string
 import time
@@ -12,10 +11,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from harness import BenchError
-from harness.cpu import describe_machine, server_and_client_cpus
+from harness.cpu import describe_machine, size_in
 from harness.larder import Larder, build_release
 from harness.main import executable, positive, progress, run_main
-from harness.process import require
+from harness.process import require, take_cpus
 from harness.report import Spread, markdown
 from harness.resp import connect
 from harness.server import Server
@@ -32,8 +31,7 @@ def run(options: argparse.Namespace) -> None:
     require("redis-server", "redis-server")
     binary = options.binary or build_release()
     probe = options.probe or build_release("larder-probe")
-    cpus = server_and_client_cpus()
-    os.sched_setaffinity(0, {cpus[1]})
+    cpus = take_cpus()
     items = options.mib * MIB // (len(KEY % 0) + options.value_bytes)
     print(f"{describe_machine()}; {items:,} items with values of {options.value_bytes:,} bytes")
     with ExitStack() as stack:
@@ -97,8 +95,7 @@ def timed(server: Server, pid: int, command: bytes) -> tuple[float, float]:
     """Its seconds, and the MiB by which the peak of resident memory passes both its ends."""
 
     def mib(field: str) -> float:
-        status = Path(f"/proc/{pid}/status").read_text()
-        return int(status.partition(f"{field}:")[2].split()[0]) / 1024
+        return size_in(Path(f"/proc/{pid}/status"), field) / MIB
 
     with connect(server.endpoint) as client:
         # This starts the peak again.

@@ -9,7 +9,6 @@ check that list. The target is for the 95th percentile.
 
 import argparse
 import json
-import os
 import time
 from collections.abc import Mapping
 from contextlib import ExitStack, closing
@@ -21,11 +20,12 @@ from statistics import median
 from tempfile import TemporaryDirectory
 
 from harness import BenchError
-from harness.cpu import describe_machine, server_and_client_cpus
+from harness.cpu import describe_machine
 from harness.larder import Larder, build_release, run_larder
 from harness.load import fill
 from harness.main import executable, positive, progress, run_main
 from harness.meanwhile import repeating
+from harness.process import take_cpus
 from harness.report import markdown
 from harness.resp import connect
 
@@ -36,9 +36,8 @@ CALLS: dict[str, list[str]] = json.loads(Path(__file__).with_name("page_calls.js
 
 
 def run(options: argparse.Namespace) -> None:
-    cpu, client_cpu = server_and_client_cpus()
     binary = options.binary or build_release()
-    os.sched_setaffinity(0, {client_cpu})
+    cpu, _ = take_cpus()
 
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(TemporaryDirectory(prefix="larder-bench-")))

@@ -44,6 +44,11 @@ def process_tree(root: int) -> list[int]:
     return tree
 
 
+def size_in(file: Path, field: str) -> int:
+    """The bytes of a field in a file of /proc."""
+    return int(file.read_text().partition(f"\n{field}:")[2].split()[0]) << 10
+
+
 class CpuMeter:
     """User and system time of a process tree, since the meter was made."""
 

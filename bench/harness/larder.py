@@ -16,6 +16,7 @@ from .process import HOST, background, free_ports
 from .server import Counters, Endpoint, Server
 
 REPOSITORY = Path(__file__).resolve().parents[2]
+DRIVERS = ["uring", "mio", "tokio"]
 TENANTS = "/api/v1/tenants"
 TENANT = f"{TENANTS}/default"
 

@@ -1,21 +1,17 @@
-"""Runs memcached, and puts a load of text-protocol gets on it or on Larder."""
+"""Puts a load of text-protocol gets on memcached or on Larder."""
 
 import random
-import secrets
 import select
 import socket
 import ssl
-import subprocess
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import dataclass
-from pathlib import Path
 
 from . import BenchError
 from .cpu import CpuMeter
 from .load import CONNECTIONS, VALUE_BYTES
-from .process import HOST, Child, background, free_ports
+from .process import HOST, Child
 from .report import Round
 from .server import Endpoint
 
@@ -37,33 +33,8 @@ class Gets:
     keys: int
 
 
-@contextmanager
-def run_memcached(
-    scratch: Path, cpu: int, certificate: Path, ca_file: Path, mebibytes: int = 4096
-) -> Iterator[tuple[Child, Endpoint]]:
-    """One worker thread, TLS only, with the text login. `certificate` holds its key too."""
-    endpoint = Endpoint(free_ports(1)[0], ca_file, secrets.token_hex(16))
-    logins = scratch / "memcached.logins"
-    logins.write_text(f"default:{endpoint.password}\n")
-    command = ["memcached", "-l", HOST, "-p", str(endpoint.port), "-t", "1", "-m", str(mebibytes)]
-    command += ["-u", "root", "-Y", str(logins), "-Z", "-o", f"ssl_chain_cert={certificate}"]
-    command += ["-o", f"ssl_key={certificate}"]
-
-    def is_ready() -> bool:
-        _connect(endpoint).close()
-        return True
-
-    with background(command, cpu, scratch / "memcached.log") as child:
-        child.wait_until_ready(is_ready)
-        yield child, endpoint
-
-
-def version() -> str:
-    return subprocess.check_output(["memcached", "-V"], text=True).strip()
-
-
 def fill(endpoint: Endpoint, keys: int, size: int = VALUE_BYTES, ttl: int = 0) -> None:
-    with _connect(endpoint) as stream:
+    with connect(endpoint) as stream:
         for start in range(0, keys, BATCH):
             numbers = range(start, min(start + BATCH, keys))
             store = b"set %b 0 %d %d\r\n%0*d\r\n"
@@ -83,7 +54,7 @@ def run_round(server: Child, endpoint: Endpoint, case: Gets, keys: int) -> Round
     served = len(exchanges) * case.depth * case.width
 
     with ExitStack() as stack:
-        streams = [stack.enter_context(_connect(endpoint)) for _ in range(CONNECTIONS)]
+        streams = [stack.enter_context(connect(endpoint)) for _ in range(CONNECTIONS)]
         by_descriptor = {stream.fileno(): stream for stream in streams}
         poller = stack.enter_context(select.epoll())
         awaited: dict[int, bytes] = {}
@@ -107,7 +78,7 @@ def run_round(server: Child, endpoint: Endpoint, case: Gets, keys: int) -> Round
         return Round(served, meter.seconds(), wall_seconds)
 
 
-def _connect(endpoint: Endpoint) -> ssl.SSLSocket:
+def connect(endpoint: Endpoint) -> ssl.SSLSocket:
     tls = ssl.create_default_context(cafile=endpoint.ca_file)
     with socket.create_connection((HOST, endpoint.port), TIMEOUT_SECONDS) as plain:
         plain.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

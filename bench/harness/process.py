@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from . import BenchError
+from .cpu import server_and_client_cpus
 
 HOST = "127.0.0.1"
 START_SECONDS = 60
@@ -75,6 +76,14 @@ def background(command: Sequence[str], cpu: int | str, log: Path) -> Iterator[Ch
 
 def pinned(command: Sequence[str], cpu: int | str) -> list[str]:
     return ["taskset", "--cpu-list", str(cpu), *command]
+
+
+def take_cpus() -> tuple[int, int]:
+    """The server's CPU and the client's, to which this process moves. So build first."""
+    require("taskset", "util-linux")
+    server, client = server_and_client_cpus()
+    os.sched_setaffinity(0, {client})
+    return server, client
 
 
 def require(program: str, package: str) -> None:

@@ -1,19 +1,18 @@
 """Servers on one CPU, and `larder bench` on another."""
 
 import argparse
-import os
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from .cpu import describe_machine, server_and_client_cpus
+from .cpu import describe_machine
 from .generator import Generator, Target
-from .larder import Larder, build_release, run_larder
+from .larder import DRIVERS, Larder, build_release, run_larder
 from .main import executable, positive
-from .memcache import run_memcached
-from .process import HOST, free_ports, require
+from .memcached_server import run_memcached
+from .process import HOST, free_ports, require, take_cpus
 from .redis_server import run_redis
 from .server import Server
 
@@ -26,7 +25,7 @@ def add_options(parser: argparse.ArgumentParser, rounds: int, seconds: float) ->
     add("--binary", type=executable, metavar="PATH", help="run this; skip the build")
     add("--rounds", type=positive, default=rounds, help="for each case (default: %(default)s)")
     add("--seconds", type=float, default=seconds, help="of a round (default: %(default)s)")
-    add("--io", choices=["uring", "mio", "tokio"], default="uring", help="(default: uring)")
+    add("--io", choices=DRIVERS, default="uring", help="(default: uring)")
     add(
         "--with",
         dest="settings",
@@ -47,14 +46,12 @@ def setting(text: str) -> tuple[str, str]:
 
 class Rig:
     def __init__(self, options: argparse.Namespace) -> None:
-        require("taskset", "util-linux")
-        self.server_cpu, self.client_cpu = server_and_client_cpus()
         self.binary: Path = options.binary or build_release()
+        self.server_cpu, self.client_cpu = take_cpus()
         self.io: str = options.io
         self.settings: dict[str, object] = dict(options.settings)
         self.rounds: int = options.rounds
         self.generator = Generator(self.binary, self.client_cpu, options.seconds)
-        os.sched_setaffinity(0, {self.client_cpu})
 
     def __str__(self) -> str:
         settings = (f"{key}={value}" for key, value in self.settings.items())

@@ -4,6 +4,7 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
+from harness.cpu import size_in
 from harness.main import progress
 from harness.resp import Client, connect, encode
 
@@ -60,8 +61,7 @@ def resident(stage: Stage) -> Table:
                     stack.enter_context(connect(endpoint)).stuff(requests)
         time.sleep(1)
         items = sum(larder.stats(name)["memory_bytes"] for name in names)
-        status = Path(f"/proc/{larder.pid_of('dataplane')}/status").read_text()
-    peak = int(status.partition("VmHWM:")[2].split()[0]) << 10
+        peak = size_in(Path(f"/proc/{larder.pid_of('dataplane')}/status"), "VmHWM")
     allowed = memory * 1.05 + 64 * MIB
     cells = [f"{size / MIB:,.0f} MiB" for size in (memory, items, peak, allowed)]
     table.add(f"{tenants} tenants and slow readers", *cells, met=peak <= allowed)

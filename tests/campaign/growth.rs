@@ -3,11 +3,11 @@
 use std::collections::HashMap;
 use std::fs;
 
+use larder_link::metrics::status_bytes;
 use nix::unistd::Pid;
 
-use crate::support::{Larder, Role, wait_until};
-
-const ROLES: [Role; 3] = [Role::Gateway, Role::Dataplane, Role::Console];
+use crate::schedule::ROLES;
+use crate::support::{Larder, wait_until};
 
 /// For the console's pool of database connections, and for a snapshot that is being written.
 const SPARE_DESCRIPTORS: usize = 8;
@@ -91,8 +91,7 @@ fn heap_kib(larder: &Larder, pid: Pid) -> u64 {
 /// Without mapped files, which the kernel takes back as it likes.
 fn resident_kib(pid: Pid) -> u64 {
     let status = fs::read_to_string(format!("/proc/{pid}/status")).unwrap();
-    let line = status.lines().find_map(|line| line.strip_prefix("RssAnon:")).unwrap();
-    line.trim_end_matches("kB").trim().parse().unwrap()
+    status_bytes(&status, "RssAnon:").unwrap() >> 10
 }
 
 #[test]

@@ -8,7 +8,7 @@ use serde_json::{Value as Json, json};
 use crate::support::Role::{self, Console, Dataplane, Gateway};
 use crate::tenants::NAMES;
 
-const ROLES: [Role; 3] = [Gateway, Dataplane, Console];
+pub const ROLES: [Role; 3] = [Gateway, Dataplane, Console];
 
 /// Rounds that end processes, and calm ones in which a leak has time to show, by turns. The last
 /// two stretches repeat.

@@ -7,8 +7,6 @@ use std::{fs, thread};
 
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
-use rustls::ClientConfig;
-use rustls::crypto::aws_lc_rs;
 use serde_json::{Value as Json, json};
 
 use crate::authority::Authority;
@@ -223,12 +221,8 @@ impl Stage {
     }
 
     fn connect(&self) -> Client {
-        let config = ClientConfig::builder_with_provider(aws_lc_rs::default_provider().into())
-            .with_safe_default_protocol_versions()
-            .unwrap()
-            .with_root_certificates(self.world.roots.clone())
-            .with_no_client_auth();
-        Client::connect(self.larder.resp_address(), config.into()).unwrap()
+        let config = Client::trusting(self.world.roots.clone());
+        Client::connect(self.larder.resp_address(), config).unwrap()
     }
 
     fn pid(&self, role: Role) -> Pid {

@@ -3,6 +3,8 @@
 //! foyer drops what its queue has no room for. So the writer waits for it now and then, and only
 //! the blobs that can be read back count.
 
+#![forbid(unsafe_code)]
+
 use std::error::Error;
 use std::time::Instant;
 

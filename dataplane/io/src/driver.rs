@@ -61,9 +61,7 @@ pub trait Driver: Sized {
         &mut self,
         socket: SocketId,
         read: impl FnOnce(BorrowedFd<'_>) -> io::Result<usize>,
-    ) -> io::Result<usize> {
-        read(self.descriptor(socket).ok_or(io::ErrorKind::NotConnected)?)
-    }
+    ) -> io::Result<usize>;
 
     /// For a socket's options, and for writing while no send is in flight.
     fn descriptor(&mut self, socket: SocketId) -> Option<BorrowedFd<'_>>;

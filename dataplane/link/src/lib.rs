@@ -2,6 +2,8 @@
 //!
 //! Internal to Larder: nothing here is a stable interface.
 
+#![forbid(unsafe_code)]
+
 pub mod channel;
 pub mod control;
 pub mod folder;

@@ -166,7 +166,7 @@ impl Tenant {
 
     /// The time to live of an item that is stored without one.
     #[inline]
-    pub fn default_ttl_millis(&self) -> Option<u64> {
+    fn default_ttl_millis(&self) -> Option<u64> {
         Some(self.default_ttl_millis.load(Relaxed)).filter(|&millis| millis != 0)
     }
 

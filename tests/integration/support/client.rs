@@ -23,6 +23,10 @@ impl Client {
     pub fn config(ca: &Path) -> Arc<ClientConfig> {
         let mut roots = RootCertStore::empty();
         roots.add(CertificateDer::from_pem_file(ca).unwrap()).unwrap();
+        Self::trusting(roots)
+    }
+
+    pub fn trusting(roots: RootCertStore) -> Arc<ClientConfig> {
         Arc::new(
             ClientConfig::builder_with_provider(aws_lc_rs::default_provider().into())
                 .with_safe_default_protocol_versions()

@@ -159,8 +159,7 @@ impl Larder {
     pub fn resident_bytes(&self) -> u64 {
         let pid = self.pid(Role::Dataplane).expect("the dataplane runs");
         let status = fs::read_to_string(format!("/proc/{pid}/status")).unwrap();
-        let line = status.lines().find_map(|line| line.strip_prefix("VmRSS:")).unwrap();
-        line.trim_end_matches("kB").trim().parse::<u64>().unwrap() << 10
+        larder_link::metrics::status_bytes(&status, "VmRSS:").unwrap()
     }
 
     /// One of a tenant's gauges or counters.

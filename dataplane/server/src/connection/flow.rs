@@ -40,7 +40,7 @@ impl Connection {
         self.claim_room(if is_small { 0 } else { held }, cx);
         let is_served = self.input_end.is_none() && self.ending.is_none();
         if self.inbox.awaits_value() && is_served && matches!(self.wait, Wait::Input | Wait::Turn) {
-            return self.wire.read_directly(&mut cx.driver);
+            return self.wire.leave_in_socket(&mut cx.driver);
         }
         // Input past the end is dropped, but must be taken: the client may read only after writing.
         let wanted = is_small || self.input_end.is_some() || self.may_grow(cx);

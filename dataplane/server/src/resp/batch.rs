@@ -11,7 +11,7 @@ use super::table::{self, Effect, Spec};
 use crate::scrap;
 
 /// The most commands in a batch: about as many misses as a core can have in flight.
-pub const MAX_COMMANDS: usize = 32;
+const MAX_COMMANDS: usize = 32;
 
 /// How far beyond its first command a batch looks. What is parsed and not run is parsed again.
 const LOOKAHEAD: usize = 32 << 10;

@@ -111,7 +111,7 @@ impl Wire {
     }
 
     /// Leaves input in the socket, until the next [`set_receiving`](Self::set_receiving).
-    pub fn read_directly(&mut self, driver: &mut impl Driver) {
+    pub fn leave_in_socket(&mut self, driver: &mut impl Driver) {
         if matches!(self.intake, Intake::Paused | Intake::Buffered) {
             self.await_input(driver);
         }

@@ -102,7 +102,13 @@ fn main() -> ExitCode {
         Command::Doctor(doctor) => finish(doctor.run()),
         Command::Completions(completions) => finish(completions.run(CommandLine::command())),
         Command::Man(man) => finish(man.run(CommandLine::command())),
-        Command::Bench(bench) => finish(bench.run()),
+        Command::Bench(bench) => match bench.run() {
+            Err(error) if error.is_usage() => {
+                fail(error);
+                ExitCode::from(2)
+            }
+            outcome => finish(outcome),
+        },
         Command::SocketUnits(units) => finish(units.run()),
         Command::Gateway(options) => {
             finish(role::run(Role::Gateway, &options, larder_gateway::run))

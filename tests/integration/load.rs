@@ -219,6 +219,7 @@ fn refusals_are_counted_and_mistakes_are_named_without_a_secret() {
         (format!("redis://{}", closed.address), "cannot connect to redis://"),
         (format!("{server} --rate 1 --svg tokens"), "--svg names the file of --tokens"),
         (format!("{server} --rate 1 --svg no/such.svg"), "cannot write no/such.svg"),
+        (format!("{server} --rate 1 --svg ."), "--svg names a folder"),
         (format!("{server} --rate 50,000"), "a comma parts two rates"),
         (format!("{server} --size 512MiB"), "over 4GiB"),
         (format!("{server} --cpus 1000"), "may not use CPU 1000"),
@@ -227,4 +228,13 @@ fn refusals_are_counted_and_mistakes_are_named_without_a_secret() {
         let printed = failure(folder, &arguments);
         assert!(printed.contains(words) && !printed.contains(&token[20..]), "{printed}");
     }
+}
+
+#[test]
+fn a_wrong_command_line_has_its_own_exit_status() {
+    let closed = Port::reserve();
+    let server = format!("redis://{}", closed.address);
+    let wrong = ["", " --depth 0", " --duration 0", " --size 512MiB", "/path"];
+    let statuses = wrong.map(|rest| start(Path::new("."), &(server.clone() + rest)).wait().code());
+    assert_eq!(statuses, [1, 2, 2, 2, 2].map(Some));
 }

@@ -56,6 +56,14 @@ pub enum Error {
     Output(#[from] super::Error),
 }
 
+impl Error {
+    /// Whether the command line is wrong, in a way that its parser could not see.
+    pub fn is_usage(&self) -> bool {
+        use larder_load::Error::{Plan, Url};
+        matches!(self, Self::Options(_) | Self::Load(Url | Plan(_)))
+    }
+}
+
 impl Bench {
     pub fn run(self) -> Result<(), Error> {
         match self.other {
@@ -93,6 +101,8 @@ fn check_chart(options: &Options) -> Result<(), Error> {
     let mut inputs = options.tokens.iter().chain(&options.ca).flat_map(fs::canonicalize);
     if fs::canonicalize(path).is_ok_and(|chart| inputs.any(|input| input == chart)) {
         return Err(Error::Options("--svg names the file of --tokens or --ca; choose another"));
+    } else if path.is_dir() {
+        return Err(Error::Options("--svg names a folder; give it the name of a file"));
     }
     let folder = path.parent().filter(|folder| *folder != "").unwrap_or(Path::new("."));
     fs::metadata(folder).map(drop).map_err(|cause| Error::Write { path: path.clone(), cause })

@@ -39,8 +39,10 @@ impl Host<'_> {
         use larder_link::settings::IoDriver;
 
         let driver = self.settings.dataplane.io;
-        if driver == IoDriver::Mio {
-            return Finding::ok("not used, since dataplane.io is mio");
+        match driver {
+            IoDriver::Mio => return Finding::ok("not used, since dataplane.io is mio"),
+            IoDriver::Tokio => return Finding::ok("not used, since dataplane.io is tokio"),
+            IoDriver::Auto | IoDriver::Uring => {}
         }
         let Err(error) = UringDriver::new(&Config::default()) else {
             return Finding::ok("works");
@@ -57,6 +59,15 @@ impl Host<'_> {
             IoDriver::Uring => Finding::failure(error, format!("{mend}; or set dataplane.io=auto")),
             _ => Finding::warning(format!("{error}; mio is used, at a cost in CPU"), mend),
         }
+    }
+
+    pub fn kernel_tls(&self) -> Option<Finding> {
+        let protocols = self.read("proc/sys/net/ipv4/tcp_available_ulp");
+        let is_loaded = protocols?.split_whitespace().any(|name| name == "tls");
+        self.settings.tls.kernel.then(|| match is_loaded {
+            true => Finding::ok("the tls module is loaded"),
+            false => Finding::warning("the tls module is not loaded", "modprobe tls"),
+        })
     }
 
     pub fn cpus(&self) -> Option<Finding> {
@@ -189,7 +200,7 @@ mod tests {
             fs::create_dir_all(path.parent().unwrap()).unwrap();
             fs::write(path, text).unwrap();
         }
-        let pairs = ["cache.memory=64MiB", &format!("cache.huge_pages={pages}")];
+        let pairs = ["cache.memory=64MiB", "tls.kernel=true", &format!("cache.huge_pages={pages}")];
         let settings = Settings::from_overrides(&pairs).unwrap();
         check(&Host { root: root.path(), settings: &settings, is_running: false }).mend
     }
@@ -212,6 +223,16 @@ mod tests {
         };
         assert_eq!(set_aside("32\n"), None);
         assert!(set_aside("30\n").unwrap().starts_with("echo 42 > /sys"));
+    }
+
+    #[test]
+    fn kernel_tls_needs_its_module() {
+        let with = |protocols| {
+            let files = [("proc/sys/net/ipv4/tcp_available_ulp", protocols)];
+            advice(&files, "off", |host| host.kernel_tls().unwrap())
+        };
+        assert_eq!(with("mptcp tls\n"), None);
+        assert_eq!(with("mptcp\n").unwrap(), "modprobe tls");
     }
 
     #[test]

@@ -78,6 +78,7 @@ impl Doctor {
             ("certificate", certificate(&settings)),
             ("ports", Some(listeners(&settings, is_running))),
             ("io_uring", Some(host.io_uring())),
+            ("kernel TLS", host.kernel_tls()),
             ("cpus", host.cpus()),
             ("open files", host.open_files()),
             ("backlog", host.backlog()),

@@ -116,19 +116,13 @@ impl Engine {
         let (core, memory) = (&self.0.core, &self.0.core.memory);
         let (limit, used) = (memory.meter.limit(), memory.meter.used());
         let beside = resident.saturating_sub(used + memory.pool.warm_bytes());
-        let reserved = |Tenant(tenant): &Tenant| {
-            let (guaranteed, used) = (tenant.account.guaranteed(), tenant.account.meter.used());
-            if tenant.evicts() { guaranteed.min(used) } else { guaranteed }
-        };
-        let lendable = limit.saturating_sub(core.tenants.read().iter().map(reserved).sum());
-        let overrun = (limit + beside).saturating_sub(allowed).min(lendable / 2);
-        core.overrun.store(overrun, Ordering::Relaxed);
+        core.overrun.store((limit + beside).saturating_sub(allowed), Ordering::Relaxed);
         if resident > allowed {
             while memory.pool.trim_to(0) {}
             heap::trim(true);
             memory.pool.wake_keeper();
         }
-        overrun
+        core.reckon_kept_free()
     }
 
     /// What all tenants hold together, in bytes.
@@ -152,15 +146,21 @@ impl Core {
         self.clock.now_millis()
     }
 
-    /// Works out again what may not be lent.
-    pub(crate) fn reckon_kept_free(&self) {
-        let (mut lendable, mut own) = (0, 0);
+    /// Works out again what may not be lent, and gives the part that makes up for the overrun.
+    /// That is bounded here, since a new reservation must not leave borrowers with nothing.
+    pub(crate) fn reckon_kept_free(&self) -> u64 {
+        let (mut lendable, mut own, mut in_use) = (0, 0, 0);
         for Tenant(tenant) in self.tenants.read().iter() {
-            let unused = tenant.account.guaranteed().saturating_sub(tenant.account.meter.used());
-            *(if tenant.evicts() { &mut lendable } else { &mut own }) += unused;
+            let (guaranteed, used) = (tenant.account.guaranteed(), tenant.account.meter.used());
+            *(if tenant.evicts() { &mut lendable } else { &mut own }) +=
+                guaranteed.saturating_sub(used);
+            in_use += guaranteed.min(used);
         }
-        let headroom = lendable.min(self.memory.meter.limit() / HEADROOM);
-        self.memory.keep_free(own + headroom + self.overrun.load(Ordering::Relaxed));
+        let limit = self.memory.meter.limit();
+        let for_borrowers = limit.saturating_sub(own + in_use);
+        let withheld = self.overrun.load(Ordering::Relaxed).min(for_borrowers / 2);
+        self.memory.keep_free(own + lendable.min(limit / HEADROOM) + withheld);
+        withheld
     }
 
     /// A number that clients cannot guess, unless the engine was given a seed.

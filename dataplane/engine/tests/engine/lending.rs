@@ -128,6 +128,18 @@ fn borrowers_keep_half_of_what_is_not_reserved_however_much_the_process_takes() 
 }
 
 #[test]
+fn that_half_follows_a_new_reservation_at_once() {
+    let rig = Rig::new(32 * MIB);
+    let borrower = rig.engine.add_tenant(TenantConfig::default());
+    rig.engine.observe_resident(1000 * MIB, 40 * MIB);
+    let config = TenantConfig { limit: 20 * MIB, policy: Policy::None, ..Default::default() };
+    let _owner = rig.engine.add_tenant(config);
+    rig.engine.maintain();
+    (0..10_000).for_each(|key| rig.set(&borrower, key, LEN));
+    assert!(borrower.stats().memory_bytes > 3 * MIB);
+}
+
+#[test]
 fn one_large_value_does_not_keep_an_owner_from_its_reserve() {
     for reserved in [1, 9] {
         let rig = Rig::new(32 * MIB);

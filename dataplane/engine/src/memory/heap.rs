@@ -185,3 +185,12 @@ impl Drop for Bytes {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    /// With large pages it would be rounded up to a class, of 112 KiB.
+    #[test]
+    fn mimalloc_is_built_without_large_pages() {
+        assert_eq!(super::real_size(100_000), 100 << 10, "see .cargo/config.toml");
+    }
+}

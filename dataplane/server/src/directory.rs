@@ -2,6 +2,8 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 use larder_engine::internal::{Engine, Policy, TenantConfig};
 use larder_link::handoff::Grant;
@@ -20,14 +22,14 @@ pub struct Directory {
     memory: u64,
     workers: usize,
     book: RwLock<Book>,
+    /// The tenants' reservations together. Workers read it, and must not wait for the book.
+    reserved: AtomicU64,
 }
 
 #[derive(Default)]
 struct Book {
     /// `None` until there is a state.
     revision: Option<Revision>,
-    /// The tenants' reservations together.
-    reserved: u64,
     tenants: HashMap<TenantId, Arc<Tenant>>,
 }
 
@@ -48,6 +50,7 @@ impl Directory {
             memory: settings.cache.memory,
             workers: settings.dataplane.workers,
             book: RwLock::default(),
+            reserved: AtomicU64::new(0),
         }
     }
 
@@ -57,7 +60,7 @@ impl Directory {
 
     /// The memory that no tenant is promised.
     pub fn unreserved(&self) -> u64 {
-        self.memory.saturating_sub(self.book.read().reserved)
+        self.memory.saturating_sub(self.reserved.load(Relaxed))
     }
 
     pub fn tenant(&self, id: TenantId) -> Option<Arc<Tenant>> {
@@ -130,7 +133,8 @@ impl Directory {
                 }
             }
         }
-        book.reserved = book.tenants.values().map(|tenant| tenant.cache.config().reserved).sum();
+        let reserved = book.tenants.values().map(|tenant| tenant.cache.config().reserved);
+        self.reserved.store(reserved.sum(), Relaxed);
         book.revision = Some(state.revision);
         drop(book);
         self.disk.iter().for_each(Tier::prune);

@@ -33,7 +33,7 @@ pub enum Error {
     Protocol,
     #[error("the server closed a connection; check the URL's scheme, --tokens and its log")]
     Closed,
-    #[error("the server has not answered for {} s; check the URL's scheme and port", PATIENCE.as_secs())]
+    #[error("the server has not answered for {PATIENCE:?}; check the URL's scheme and port")]
     Silent,
     #[error("a thread of the load generator has crashed")]
     Crashed,

@@ -41,7 +41,7 @@ pub(crate) struct Core {
     pub(crate) housekeeping: parking_lot::Mutex<()>,
     pub(crate) pack_keys: bool,
     pub(crate) curves: bool,
-    /// What the process takes beyond its allowance, which borrowers make up for.
+    /// What the process takes beyond its allowance. Borrowers make up for as much as they can.
     overrun: AtomicU64,
     /// How many lanes and sets of counters a tenant has. A power of two.
     pub(crate) stripes: usize,

@@ -84,8 +84,8 @@ pub trait Driver: Sized {
         loan: Option<Box<Loan>>,
     ) -> Result<(), Vec<u8>>;
 
-    /// Whether the peer has yet to get bytes of a loan whose send was reported. No completion
-    /// tells when it has.
+    /// Whether the kernel holds the pages of a loan. That may outlast the send's completion, until
+    /// the peer has them, and no completion tells when it ends.
     fn is_lending(&mut self, _: SocketId) -> bool {
         false
     }

@@ -20,8 +20,7 @@ use std::sync::{Arc, mpsc};
 use std::time::Instant;
 use std::{fs, io, thread};
 
-use larder_engine::internal::Engine;
-use larder_engine::internal::lower_priority;
+use larder_engine::internal::{Engine, lower_priority};
 use larder_link::settings::Settings;
 use larder_link::snapshots::{Failure, Name};
 use parking_lot::Mutex;

@@ -67,6 +67,8 @@ fn run(core: &Arc<Core>, stop: &AtomicBool) {
             // A large write that still waits says so again.
             core.memory.meter.want_nothing();
             core.tenants.read().iter().for_each(|tenant| tenant.0.account.meter.want_nothing());
+            // Only one, since a request for a page waits while that is copied.
+            pool.join_page();
             expected = Instant::now();
         }
         if Instant::now() >= division {
@@ -76,8 +78,7 @@ fn run(core: &Arc<Core>, stop: &AtomicBool) {
             division = started + IDLE.max(started.elapsed() * 500).min(UNNEEDED * 5);
         }
         if counted.elapsed() >= UNNEEDED {
-            let keep = pool.warm_bytes().saturating_sub(pool.count_idle());
-            while pool.trim_to(keep) {}
+            pool.trim_idle();
             heap::trim(true);
             counted = Instant::now();
         }

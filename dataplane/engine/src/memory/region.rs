@@ -15,8 +15,7 @@ pub(super) struct Region {
     /// From the start of the mapping to the first huge page boundary.
     skip: usize,
     len: usize,
-    /// On pages from the administrator's reserve, which cannot be released in part.
-    explicit: bool,
+    pages: HugePages,
 }
 
 impl Region {
@@ -28,7 +27,7 @@ impl Region {
         };
         let rounded = len.next_multiple_of(1 << bits);
         match MmapOptions::new().len(rounded).huge(Some(bits)).map_anon() {
-            Ok(map) => Ok(Self { map: map.into(), skip: 0, len, explicit: true }),
+            Ok(map) => Ok(Self { map: map.into(), skip: 0, len, pages }),
             Err(error) => {
                 let count = rounded >> bits;
                 warn!(
@@ -40,14 +39,15 @@ impl Region {
         }
     }
 
-    fn map_ordinary(len: usize, pages: HugePages) -> io::Result<Self> {
+    fn map_ordinary(len: usize, mut pages: HugePages) -> io::Result<Self> {
         let map: MmapRaw =
             MmapOptions::new().len(len + HUGE_PAGE).no_reserve_swap().map_anon()?.into();
         let skip = map.as_ptr().align_offset(HUGE_PAGE);
         if let Err(error) = platform::advise_huge(&map, pages == HugePages::Transparent) {
             warn!("cannot use transparent huge pages ({error}), so using ordinary pages");
+            pages = HugePages::Off;
         }
-        Ok(Self { map, skip, len, explicit: false })
+        Ok(Self { map, skip, len, pages })
     }
 
     #[inline]
@@ -77,8 +77,25 @@ impl Region {
         platform::commit(&self.map, self.skip + offset, len)
     }
 
+    /// Pages from the administrator's reserve cannot be released in part.
     pub(super) fn can_release(&self) -> bool {
-        !self.explicit
+        matches!(self.pages, HugePages::Transparent | HugePages::Off)
+    }
+
+    /// Keeps the kernel from making new huge pages in the first `len` bytes. It would make them
+    /// around whatever is left of one, and so commit again what was released.
+    pub(super) fn guard(&self, len: usize) {
+        if self.pages == HugePages::Transparent {
+            platform::forbid_huge(&self.map, self.skip, len.min(self.len));
+        }
+    }
+
+    /// Copies the guarded range at `offset` into one huge page. Other threads may be using it.
+    pub(super) fn join(&self, offset: usize) {
+        if self.pages == HugePages::Transparent && offset + HUGE_PAGE <= self.len {
+            platform::collapse(&self.map, self.skip + offset);
+            platform::forbid_huge(&self.map, self.skip + offset, HUGE_PAGE);
+        }
     }
 
     /// Gives the pages of free extents back to the system.
@@ -120,6 +137,11 @@ mod platform {
 
     use memmap2::{Advice, MmapRaw};
 
+    use super::HUGE_PAGE;
+
+    /// From Linux 6.1. The `libc` crate has it for glibc only.
+    const MADV_COLLAPSE: libc::c_int = 25;
+
     pub(super) fn advise_huge(map: &MmapRaw, wanted: bool) -> io::Result<()> {
         if !wanted {
             // A kernel that knows no huge pages refuses this, and gives none either.
@@ -131,6 +153,20 @@ mod platform {
             return Err(io::Error::other("/sys/kernel/mm/transparent_hugepage/enabled is never"));
         }
         map.advise(Advice::HugePage)
+    }
+
+    /// The huge pages that are there stay.
+    pub(super) fn forbid_huge(map: &MmapRaw, offset: usize, len: usize) {
+        let _ = map.advise_range(Advice::NoHugePage, offset, len);
+    }
+
+    /// Where this fails, the range stays on ordinary pages.
+    pub(super) fn collapse(map: &MmapRaw, offset: usize) {
+        if map.advise_range(Advice::HugePage, offset, HUGE_PAGE).is_ok() {
+            let start = map.as_mut_ptr().wrapping_add(offset);
+            // SAFETY: this advice changes which pages hold the range, and never its contents.
+            unsafe { libc::madvise(start.cast(), HUGE_PAGE, MADV_COLLAPSE) };
+        }
     }
 
     pub(super) fn commit(map: &MmapRaw, offset: usize, len: usize) -> io::Result<()> {
@@ -162,6 +198,10 @@ mod platform {
     pub(super) fn advise_huge(_: &MmapRaw, _: bool) -> io::Result<()> {
         Ok(())
     }
+
+    pub(super) fn forbid_huge(_: &MmapRaw, _: usize, _: usize) {}
+
+    pub(super) fn collapse(_: &MmapRaw, _: usize) {}
 
     pub(super) fn commit(_: &MmapRaw, _: usize, _: usize) -> io::Result<()> {
         Err(io::ErrorKind::Unsupported.into())

@@ -1,5 +1,7 @@
 //! One address range, cut into extents of one size, and committed as it is used.
 
+mod cold;
+
 use std::io;
 use std::sync::OnceLock;
 use std::thread::Thread;
@@ -8,6 +10,7 @@ use super::checker;
 use super::region::{HUGE_PAGE, Region};
 use crate::config::{EngineConfig, HugePages};
 use crate::sync::{AtomicUsize, MODEL_CHECK, Mutex, Ordering};
+use cold::Cold;
 
 /// The size of a segment, a slab and a full index table.
 ///
@@ -21,6 +24,8 @@ pub(crate) const DESCRIPTOR: usize = 128;
 
 /// Free extents that always stay committed, so that steady turnover makes no system call.
 const ALWAYS_WARM: usize = 32;
+/// So does one for so many that are in use: they are scattered, and each would split a huge page.
+const IN_USE_PER_WARM: usize = 8;
 /// The most extents that one trim hands back.
 const TRIM_STEP: usize = 32;
 const EXTENTS_PER_HUGE_PAGE: u32 = (HUGE_PAGE / EXTENT) as u32;
@@ -46,8 +51,9 @@ pub(crate) struct Pool {
 struct Free {
     /// Still committed. The last was used most recently.
     warm: Vec<u32>,
-    /// Handed back to the system.
-    cold: Vec<u32>,
+    cold: Cold,
+    /// Before this one, the kernel makes no huge page of its own accord.
+    guarded: u32,
     /// This one and all after it have never been used.
     fresh: u32,
     /// Everything before this one has been committed at some time.
@@ -95,7 +101,7 @@ impl Pool {
             self.warm.store(free.warm.len(), Ordering::Relaxed);
             return Some(Extent(number));
         }
-        if let Some(number) = free.cold.pop() {
+        if let Some(number) = free.cold.take() {
             return Some(Extent(number));
         }
         let number = free.fresh;
@@ -169,12 +175,25 @@ impl Pool {
         let _ = self.extents.commit(next as usize * EXTENT, HUGE_PAGE);
     }
 
-    /// How many bytes of free extents were not needed since the last call.
-    pub(crate) fn count_idle(&self) -> u64 {
+    /// Hands back the free extents that were not needed since the last call, if they are many.
+    pub(crate) fn trim_idle(&self) {
         let mut free = self.free.lock();
         let warm = free.warm.len();
-        let idle = std::mem::replace(&mut free.idle, warm);
-        if self.prefaulted { 0 } else { (idle * EXTENT) as u64 }
+        let needed = warm - std::mem::replace(&mut free.idle, warm);
+        let in_use = free.fresh as usize - warm - free.cold.len();
+        drop(free);
+        let keep = needed.max(in_use / IN_USE_PER_WARM) * EXTENT;
+        while !self.prefaulted && self.trim_to(keep as u64) {}
+    }
+
+    /// Makes one huge page whole again, if a trim split one and all of it is back in use.
+    pub(crate) fn join_page(&self) {
+        let Some(page) = self.free.lock().cold.take_refilled() else { return };
+        self.extents.join(page as usize * HUGE_PAGE);
+        // What was trimmed meanwhile may have been committed again.
+        for extent in self.free.lock().cold.in_page(page) {
+            self.extents.release(extent as usize * EXTENT, EXTENT);
+        }
     }
 
     pub(crate) fn warm_bytes(&self) -> u64 {
@@ -189,14 +208,21 @@ impl Pool {
         }
         // The lock is held throughout: an extent in neither list could be missed by `take`.
         let free = &mut *self.free.lock();
+        if free.guarded < free.fresh {
+            free.guarded = free.fresh.next_multiple_of(EXTENTS_PER_HUGE_PAGE);
+            self.extents.guard(free.guarded as usize * EXTENT);
+        }
         let from = free.warm.len().saturating_sub(TRIM_STEP).max(keep).min(free.warm.len());
         free.warm[from..].sort_unstable();
         for run in free.warm[from..].chunk_by(|a, b| a + 1 == *b) {
             self.extents.release(run[0] as usize * EXTENT, run.len() * EXTENT);
         }
-        free.cold.extend(free.warm.drain(from..).rev());
+        free.warm.drain(from..).for_each(|extent| free.cold.add(extent));
         free.idle = free.idle.min(free.warm.len());
         self.warm.store(free.warm.len(), Ordering::Relaxed);
         true
     }
 }
+
+#[cfg(all(test, target_os = "linux", not(feature = "model-check")))]
+mod tests;

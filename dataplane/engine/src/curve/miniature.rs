@@ -1,5 +1,6 @@
 //! A cache of one size, scaled down with the sample that it sees, and run by the real policy.
 
+use std::collections::hash_map::Entry;
 use std::collections::{HashMap, VecDeque};
 use std::hash::{BuildHasherDefault, Hasher};
 
@@ -174,15 +175,18 @@ impl Miniature {
     }
 
     fn write(&mut self, id: Id, item: Item) {
-        let is_back = self.habits.has_queues && self.ghosts.remove(&id).is_some();
+        let place = self.items.entry(id);
+        let is_new = matches!(place, Entry::Vacant(_));
+        let is_back = is_new && self.habits.has_queues && self.ghosts.remove(&id).is_some();
         let queue = if is_back { Queue::Main } else { Queue::Small };
         let dummy = Dummy::new(id, item.bytes, item.expires, queue);
-        let (unit, mut uses) = (dummy.unit(), 0);
-        match self.items.remove(&id) {
-            None => self.order.insert(unit),
-            Some(old) => {
+        let (unit, mut new) = (dummy.unit(), Resident { dummy, uses: 0, awaits_refill: false });
+        match &place {
+            Entry::Vacant(_) => self.order.insert(unit),
+            Entry::Occupied(old) => {
+                let old = old.get();
                 self.bytes -= old.dummy.unit().weight();
-                uses = (old.uses + u8::from(!old.awaits_refill)).min(self.habits.ceiling);
+                new.uses = (old.uses + u8::from(!old.awaits_refill)).min(self.habits.ceiling);
                 match old.awaits_refill {
                     true => self.order.relocate(old.dummy.unit(), unit),
                     false => self.order.overwritten(old.dummy.unit(), unit),
@@ -190,7 +194,7 @@ impl Miniature {
             }
         }
         self.bytes += unit.weight();
-        self.items.insert(id, Resident { dummy, uses, awaits_refill: false });
+        place.insert_entry(new);
         while self.bytes > Meter::usable(self.size) >> self.shift {
             self.evict();
         }

@@ -1,5 +1,6 @@
 //! A unit that stands for an item in a simulation, so that the real policies can rank it.
 
+use std::mem::MaybeUninit;
 use std::ptr;
 
 use super::unit::{Kind, NODE, Node, Queue, Unit};
@@ -7,9 +8,9 @@ use crate::entry::{Draft, Placement};
 use crate::key::{Db, Key};
 use crate::value::{Meta, Value};
 
-/// A node and an item with a header, an expiry and an id. It is not on the items' heap, which takes
-/// memory a huge page at a time, and which a tenant of the segment backend may never need.
-type Block = [u64; NODE / 8 + 3];
+/// A node and an item with a header, an expiry and an id. It is not on the items' heap, which a
+/// tenant of the segment backend may never need. Zeroing it would bypass glibc's fast path.
+type Block = MaybeUninit<[u64; NODE / 8 + 3]>;
 
 /// Its owner takes the unit out of every order before dropping it, or drops the order too.
 pub(crate) struct Dummy(Unit);
@@ -20,7 +21,7 @@ impl Dummy {
         let key = Key::with_hash(Db::default(), &name, id);
         let draft = Draft::new(key, Value::Bytes(&[]), meta, Placement::Single, false);
         assert!(NODE + draft.size() <= size_of::<Block>());
-        let block = Box::into_raw(Box::<Block>::default()).expose_provenance();
+        let block = Box::into_raw(Box::new(Block::uninit())).expose_provenance();
         // SAFETY: the block is new, aligned, and large enough for both.
         let unit = unsafe {
             draft.write(block + NODE);

@@ -24,7 +24,8 @@ pub(crate) struct Place(pub(crate) u64);
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Kind {
     Item = 1,
-    /// Its `expires` is the place of the item that is gone.
+    /// Its `expires` is the place of the item that is gone. Without one its key is a time, and
+    /// every earlier item that expires by then is gone.
     Tombstone = 2,
     /// Every earlier item of its database is gone.
     Flush = 3,
@@ -96,6 +97,12 @@ impl Head {
     pub(super) fn tombstone(of: Place) -> Self {
         let meta = Meta { expires: Some(of.0), ..Meta::default() };
         Self { kind: Kind::Tombstone, meta, ..Self::flush(Db::default()) }
+    }
+
+    /// With its key.
+    pub(super) fn tombstone_of_expired(now: u64) -> (Self, [u8; 8]) {
+        let head = Self { kind: Kind::Tombstone, key_len: 8, ..Self::flush(Db::default()) };
+        (head, now.to_le_bytes())
     }
 
     pub(super) fn flush(db: Db) -> Self {

@@ -8,7 +8,7 @@ use super::Shelf;
 use super::format::{BLOCK, Head, Kind, LABEL, LARGEST_FOOTER, LINE, Label, Place, footer_size};
 use super::options::{LARGEST_SEGMENT, LEAST_SEGMENT};
 use super::segment::Segment;
-use super::table::Table;
+use super::table::{NO_VALUE, Table};
 use crate::entry::Loan;
 use crate::memory::Charge;
 use crate::value::Value;
@@ -108,8 +108,8 @@ impl Shelf {
         let place = open.table.push(head, key, value);
         match (head.kind, head.meta.expires) {
             (Kind::Item, expires) => open.table.segment.count_item(expires),
-            (Kind::Tombstone, of) => log.count_dead(Place(of.unwrap_or(0))),
-            (Kind::Flush, _) => {}
+            (Kind::Tombstone, Some(of)) => log.count_dead(Place(of)),
+            (Kind::Tombstone | Kind::Flush, _) => {}
         }
         self.add_pending(head.size());
         self.tier.wear.add(head.size() + (LINE + key.len()) as u64);
@@ -117,6 +117,13 @@ impl Shelf {
             self.seal_table(&mut log);
         }
         Some(place)
+    }
+
+    /// Comes before the index forgets expired items. Were the clock set back, the next start would
+    /// otherwise find them alive, whatever has been written to their keys since.
+    pub(super) fn bury_expired(&self, now: u64) {
+        let (head, key) = Head::tombstone_of_expired(now);
+        self.append(head, &key, NO_VALUE);
     }
 
     /// Sends the open memtable on its way, unless it is empty.

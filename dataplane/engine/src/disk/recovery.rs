@@ -26,6 +26,11 @@ const BYTES_AN_ITEM: u64 = 13;
 
 #[derive(Default)]
 struct Replay {
+    now: u64,
+    /// Tombstones cover the items that expire by this time.
+    buried_until: u64,
+    /// An item has expired that none covers.
+    has_unburied: bool,
     dead: HashSet<Place>,
     flushed: [bool; Db::COUNT],
     /// By shard and database, newest first. Sorting them once is far faster than inserting each.
@@ -46,7 +51,7 @@ impl Shelf {
         };
         let mut numbers =
             BTreeSet::from_iter(names.iter().filter_map(|name| Segment::number_of(name.to_str()?)));
-        let mut replay = Replay::default();
+        let mut replay = Replay { now: self.tier.core.now(), ..Replay::default() };
         if let (Some((end, id)), Some(&oldest)) = (self.trusted_mark(), numbers.first()) {
             self.replay(state, oldest, end, id, &mut replay);
             self.log.lock().id = if replay.kept.is_empty() { self.tier.core.secret() } else { id };
@@ -71,6 +76,9 @@ impl Shelf {
         numbers.iter().try_for_each(|&it| fs::remove_file(Segment::path(&self.folder, it)))?;
         for slot in losers {
             self.append(Head::tombstone(slot.place(newest)), &[], table::NO_VALUE);
+        }
+        if replay.has_unburied {
+            self.bury_expired(replay.now);
         }
         self.write_mark(true)?;
         let (folder, items, bytes) = (self.folder.display(), self.items(), self.bytes());
@@ -138,14 +146,19 @@ impl Shelf {
     }
 
     fn apply(&self, state: &State, segment: &Segment, lines: &[Line<'_>], replay: &mut Replay) {
-        let now = self.tier.core.now();
         for Line { offset, head, key } in lines.iter().rev() {
             let (place, expires) = (Place::new(segment.number, *offset), head.meta.expires);
+            let expires_by = |time| expires.is_some_and(|at| at <= time);
             match head.kind {
-                Kind::Tombstone => drop(replay.dead.insert(Place(expires.unwrap_or(0)))),
+                Kind::Tombstone if let Some(of) = expires => drop(replay.dead.insert(Place(of))),
+                Kind::Tombstone => {
+                    let time = (*key).try_into().map_or(0, u64::from_le_bytes);
+                    replay.buried_until = replay.buried_until.max(time);
+                }
                 Kind::Flush => replay.flushed[head.db.index()] = true,
                 Kind::Item if replay.dead.remove(&place) || replay.flushed[head.db.index()] => {}
-                Kind::Item if expires.is_some_and(|at| at <= now) => {}
+                Kind::Item if expires_by(replay.buried_until) => {}
+                Kind::Item if expires_by(replay.now) => replay.has_unburied = true,
                 Kind::Item => {
                     segment.count_item(expires);
                     let print = Print::of(state.hash(key));

@@ -36,6 +36,8 @@ pub(crate) struct Spot {
 pub(crate) enum Cause {
     Deleted,
     Expired,
+    /// It has expired, and [`Shelf::bury_expired`] has covered it.
+    Swept,
     /// Its file is gone.
     Reclaimed,
     /// It cannot be read, or another key needs its print.
@@ -179,16 +181,16 @@ impl Shard<'_> {
             return false;
         }
         match cause {
-            Cause::Deleted | Cause::Lost => self.supersede(spot),
+            Cause::Deleted | Cause::Expired | Cause::Lost => self.supersede(spot),
             Cause::Reclaimed => self.take(spot),
-            Cause::Expired => {
+            Cause::Swept => {
                 self.take(spot);
                 self.shelf.log.lock().count_dead(spot.place);
             }
         }
         let reason = match cause {
             Cause::Deleted => None,
-            Cause::Expired => Some(Reason::Expired),
+            Cause::Expired | Cause::Swept => Some(Reason::Expired),
             Cause::Reclaimed | Cause::Lost => Some(Reason::Evicted),
         };
         state.tell_of_removal(spot.db, key, reason);

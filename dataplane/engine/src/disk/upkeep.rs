@@ -142,11 +142,12 @@ impl Shelf {
         drop(log);
         let footer =
             open.map_or_else(|| segment.read_footer().map(|it| it.as_slice().to_vec()), Ok)?;
+        self.bury_expired(now);
         let mut next = u64::MAX;
         let judge = |line: &Line<'_>| {
             let expires = line.head.meta.expires?;
             next = if expires > now { next.min(expires) } else { next };
-            (expires <= now).then_some(Cause::Expired)
+            (expires <= now).then_some(Cause::Swept)
         };
         let is_done = self.dismiss_lines(segment, &footer, tenant, Some(local), judge)?;
         segment.due.fetch_min(if is_done { next.max(now + REST) } else { now + REST }, Relaxed);

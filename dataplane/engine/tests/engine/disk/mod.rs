@@ -1,5 +1,6 @@
 //! The disk tier of an embedded cache.
 
+mod expiry;
 mod files;
 mod races;
 

@@ -67,7 +67,7 @@ fn run(core: &Arc<Core>, stop: &AtomicBool) {
             // A large write that still waits says so again.
             core.memory.meter.want_nothing();
             core.tenants.read().iter().for_each(|tenant| tenant.0.account.meter.want_nothing());
-            // Only one, since a request for a page waits while that is copied.
+            // Only one, since requests for that page, and trims, wait while it is copied.
             pool.join_page();
             expected = Instant::now();
         }
@@ -78,7 +78,7 @@ fn run(core: &Arc<Core>, stop: &AtomicBool) {
             division = started + IDLE.max(started.elapsed() * 500).min(UNNEEDED * 5);
         }
         if counted.elapsed() >= UNNEEDED {
-            pool.trim_idle();
+            pool.trim_idle(core.memory.room());
             heap::trim(true);
             counted = Instant::now();
         }

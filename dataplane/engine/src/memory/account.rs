@@ -63,7 +63,11 @@ impl Memory {
 
     /// Hands free extents back to the system when the heap has taken over their budget.
     pub(crate) fn make_way_for_heap(&self) {
-        self.pool.trim_to(self.meter.limit().saturating_sub(self.meter.used()));
+        self.pool.trim_to(self.room());
+    }
+
+    pub(crate) fn room(&self) -> u64 {
+        self.meter.limit().saturating_sub(self.meter.used())
     }
 }
 

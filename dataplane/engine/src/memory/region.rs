@@ -90,6 +90,12 @@ impl Region {
         }
     }
 
+    pub(super) fn unguard(&self) {
+        if self.pages == HugePages::Transparent {
+            let _ = platform::advise_huge(&self.map, true);
+        }
+    }
+
     /// Copies the guarded range at `offset` into one huge page. Other threads may be using it.
     pub(super) fn join(&self, offset: usize) {
         if self.pages == HugePages::Transparent && offset + HUGE_PAGE <= self.len {

@@ -58,7 +58,7 @@ struct Free {
     fresh: u32,
     /// Everything before this one has been committed at some time.
     committed: u32,
-    /// The least that `warm` has held since [`Pool::count_idle`]: so many were not needed.
+    /// The least that `warm` has held since [`Pool::trim_idle`]: so many were not needed.
     idle: usize,
 }
 
@@ -175,20 +175,29 @@ impl Pool {
         let _ = self.extents.commit(next as usize * EXTENT, HUGE_PAGE);
     }
 
-    /// Hands back the free extents that were not needed since the last call, if they are many.
-    pub(crate) fn trim_idle(&self) {
+    /// Hands back the free extents that were not needed since the last call, if they are many, or
+    /// more than the budget has `room` for.
+    pub(crate) fn trim_idle(&self, room: u64) {
         let mut free = self.free.lock();
         let warm = free.warm.len();
         let needed = warm - std::mem::replace(&mut free.idle, warm);
         let in_use = free.fresh as usize - warm - free.cold.len();
         drop(free);
-        let keep = needed.max(in_use / IN_USE_PER_WARM) * EXTENT;
-        while !self.prefaulted && self.trim_to(keep as u64) {}
+        let keep = (needed.max(in_use / IN_USE_PER_WARM) * EXTENT) as u64;
+        while self.trim_to(if self.prefaulted { room } else { keep.min(room) }) {}
     }
 
     /// Makes one huge page whole again, if a trim split one and all of it is back in use.
     pub(crate) fn join_page(&self) {
-        let Some(page) = self.free.lock().cold.take_refilled() else { return };
+        let mut free = self.free.lock();
+        let Some(page) = free.cold.take_refilled() else {
+            if free.cold.len() == 0 && std::mem::take(&mut free.guarded) > 0 {
+                // The kernel may now join those that could not be joined here.
+                self.extents.unguard();
+            }
+            return;
+        };
+        drop(free);
         self.extents.join(page as usize * HUGE_PAGE);
         // What was trimmed meanwhile may have been committed again.
         for extent in self.free.lock().cold.in_page(page) {

@@ -27,7 +27,7 @@ fn fill(pool: &Pool, count: usize) -> Vec<Extent> {
 fn give(pool: &Pool, extents: &mut Vec<Extent>, unwanted: impl Fn(u32) -> bool) {
     extents.extract_if(.., |extent| unwanted(extent.0)).for_each(|extent| pool.give(extent));
     // The first call only begins the count.
-    (0..2).for_each(|_| pool.trim_idle());
+    (0..2).for_each(|_| pool.trim_idle(u64::MAX));
 }
 
 fn resident_extents(pool: &Pool) -> usize {
@@ -78,6 +78,14 @@ fn idle_extents_are_handed_back_only_when_they_are_many() {
 }
 
 #[test]
+fn no_more_are_kept_than_the_budget_has_room_for() {
+    let (pool, mut extents) = pool();
+    give(&pool, &mut extents, |number| number % 10 == 0);
+    pool.trim_idle(3 * EXTENT as u64);
+    assert_eq!(resident_extents(&pool), extents.len() + 3 + ALWAYS_WARM);
+}
+
+#[test]
 fn split_pages_stay_so_until_they_are_refilled() {
     let (pool, mut extents) = pool();
     let in_lower_half = |number| (number as usize) < EXTENTS / 2;
@@ -88,10 +96,12 @@ fn split_pages_stay_so_until_they_are_refilled() {
     assert_eq!((resident_extents(&pool), huge_pages(&pool)), (resident, whole));
 
     fill(&pool, EXTENTS - extents.len());
-    (0..PAGES).for_each(|_| pool.join_page());
+    (0..3).for_each(|_| pool.join_page());
     assert!(!asks_for_huge_pages(&pool));
     // Otherwise this kernel has none to give.
-    if whole >= PAGES / 2 {
-        assert_eq!(huge_pages(&pool), PAGES);
+    if whole > 0 {
+        assert!(huge_pages(&pool) > whole);
+        (0..PAGES).for_each(|_| pool.join_page());
+        assert!(asks_for_huge_pages(&pool));
     }
 }

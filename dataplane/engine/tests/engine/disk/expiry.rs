@@ -8,10 +8,12 @@ use std::time::Duration;
 use larder_engine::{Cache, Clock, SetOptions};
 use tempfile::tempdir;
 
-use super::{builder, options, wait_until};
+use super::{builder, copy, options, wait_until};
 
 const START: u64 = 1_700_000_000_000;
 const LATER: u64 = START + 60_000;
+/// The files of [`one_that_was_swept`], as they were first closed.
+const FIXTURE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/disk-1-swept");
 
 struct Dial(AtomicU64);
 
@@ -40,12 +42,15 @@ fn check(expire: impl FnOnce(&Path, Cache, &Dial) -> Cache) {
     let cache = expire(folder.path(), cache, &dial);
     assert!(!cache.remove("brief"));
     cache.close().unwrap();
+    check_files(folder.path());
+}
 
-    let (cache, _) = open(folder.path(), START);
+fn check_files(folder: &Path) {
+    let (cache, _) = open(folder, START);
     assert_eq!(["brief", "lasting"].map(|key| cache.get(key).is_some()), [false, true]);
     store(&cache, "new", 1);
     cache.close().unwrap();
-    assert!(open(folder.path(), START).0.get("new").is_some());
+    assert!(open(folder, START).0.get("new").is_some());
 }
 
 #[test]
@@ -72,4 +77,11 @@ fn one_that_a_start_left_out() {
         cache.close().unwrap();
         open(folder, LATER).0
     });
+}
+
+#[test]
+fn one_that_an_earlier_release_swept() {
+    let folder = tempdir().unwrap();
+    copy(Path::new(FIXTURE), folder.path());
+    check_files(folder.path());
 }

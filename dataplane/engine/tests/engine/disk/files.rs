@@ -1,13 +1,13 @@
 //! What is read back from files: old ones, unfinished ones and damaged ones.
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::time::{Duration, UNIX_EPOCH};
 
 use larder_engine::{Cache, DiskOptions, SetOptions};
 use tempfile::tempdir;
 
-use super::{MIB, builder, has, value};
+use super::{MIB, builder, copy, has, value};
 
 const LEN: usize = 8200;
 /// Written by [`write_history`], and copied while its last segment was open.
@@ -35,16 +35,6 @@ fn write_history(cache: &Cache) {
 
 fn keys(cache: &Cache) -> Vec<u64> {
     (0..20).filter(|&number| has(cache, number, LEN)).collect()
-}
-
-/// Gives the copies: the segments in order, and then the mark.
-fn copy(from: &Path, to: &Path) -> Vec<PathBuf> {
-    let (from, to) = (from.join("tenant-cache"), to.join("tenant-cache"));
-    fs::create_dir_all(&to).unwrap();
-    let mut names = Vec::from_iter(fs::read_dir(&from).unwrap().map(|it| it.unwrap().file_name()));
-    names.sort();
-    names.iter().for_each(|name| assert!(fs::copy(from.join(name), to.join(name)).is_ok()));
-    names.iter().map(|name| to.join(name)).collect()
 }
 
 #[test]

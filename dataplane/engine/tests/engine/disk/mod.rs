@@ -4,7 +4,8 @@ mod expiry;
 mod files;
 mod races;
 
-use std::path::Path;
+use std::fs;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -35,6 +36,16 @@ fn fill(cache: &Cache, numbers: std::ops::Range<u64>, len: usize) {
 fn has(cache: &Cache, number: u64, len: usize) -> bool {
     let found = cache.get(number.to_string());
     found.inspect(|found| assert!(**found == value(number, len), "{number} is wrong")).is_some()
+}
+
+/// Gives the copies: the segments in order, and then the mark.
+fn copy(from: &Path, to: &Path) -> Vec<PathBuf> {
+    let (from, to) = (from.join("tenant-cache"), to.join("tenant-cache"));
+    fs::create_dir_all(&to).unwrap();
+    let mut names = Vec::from_iter(fs::read_dir(&from).unwrap().map(|it| it.unwrap().file_name()));
+    names.sort();
+    names.iter().for_each(|name| assert!(fs::copy(from.join(name), to.join(name)).is_ok()));
+    names.iter().map(|name| to.join(name)).collect()
 }
 
 #[track_caller]
@@ -154,7 +165,7 @@ fn a_folder_has_one_cache_and_a_failure_shows_in_drain() {
     let refused = builder(options(folder.path())).build().unwrap_err().to_string();
     assert_eq!(refused, "cannot open the disk tier: another cache is using this folder");
 
-    std::fs::write(folder.path().join("tenant-cache"), "in the way").unwrap();
+    fs::write(folder.path().join("tenant-cache"), "in the way").unwrap();
     fill(&cache, 0..1, 200_000);
     assert!(matches!(cache.drain(), Err(Error::DiskOff(why)) if why.contains("tenant-cache")));
     fill(&cache, 1..100, 200_000);

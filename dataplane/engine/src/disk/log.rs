@@ -31,6 +31,8 @@ pub(super) struct Log {
     open: Option<Open>,
     /// In order.
     flushing: VecDeque<Arc<Table>>,
+    /// The time for a tombstone of expired items that is yet to be written.
+    unburied: Option<u64>,
 }
 
 struct Open {
@@ -50,7 +52,7 @@ pub(super) enum Source {
 impl Log {
     pub(super) fn new(id: u64) -> Self {
         let (segments, flushing) = Default::default();
-        Self { id, segments, retired: 0, next_number: 0, open: None, flushing }
+        Self { id, segments, retired: 0, next_number: 0, open: None, flushing, unburied: None }
     }
 
     /// Where the open memtable starts, or the next one will.
@@ -81,6 +83,14 @@ impl Log {
         open.map(|open| &open.footer[..])
     }
 
+    /// Comes before the index forgets expired items. Were the clock set back, the next start would
+    /// otherwise find them alive, whatever has been written to their keys since.
+    ///
+    /// Their tombstone waits for the next record or drain, so that an idle log does not grow.
+    pub(super) fn note_expiry(&mut self, now: u64) {
+        self.unburied = self.unburied.max(Some(now));
+    }
+
     pub(super) fn count_dead(&self, place: Place) {
         if let Some(Segment { live, .. }) = self.segment(place).map(|it| &**it) {
             live.store(live.load(Relaxed).saturating_sub(1), Relaxed);
@@ -96,13 +106,26 @@ impl Shelf {
     /// `None` if the shelf is off.
     pub(super) fn append(&self, head: Head, key: &[u8], value: Value<'_>) -> Option<Place> {
         let mut log = self.log.lock();
+        self.bury_expired(&mut log);
+        self.push(&mut log, head, key, value)
+    }
+
+    /// Writes the tombstone that [`Log::note_expiry`] has left waiting.
+    pub(super) fn bury_expired(&self, log: &mut Log) {
+        if let Some(now) = log.unburied.take().filter(|_| !log.segments.is_empty()) {
+            let (head, key) = Head::tombstone_of_expired(now);
+            self.push(log, head, &key, NO_VALUE);
+        }
+    }
+
+    fn push(&self, log: &mut Log, head: Head, key: &[u8], value: Value<'_>) -> Option<Place> {
         if self.is_off() {
             return None;
         }
         if log.open.as_ref().is_some_and(|open| !open.fits(&head)) {
-            self.close_segment(&mut log);
+            self.close_segment(log);
         }
-        let mut open = log.open.take().unwrap_or_else(|| self.begin_segment(&mut log, &head));
+        let mut open = log.open.take().unwrap_or_else(|| self.begin_segment(log, &head));
         head.write_line(open.table.end, key, &mut open.footer);
         open.charge.set(open.footer.capacity() as u64);
         let place = open.table.push(head, key, value);
@@ -114,16 +137,9 @@ impl Shelf {
         self.add_pending(head.size());
         self.tier.wear.add(head.size() + (LINE + key.len()) as u64);
         if log.open.insert(open).table.len() >= self.tier.options.memtable_size {
-            self.seal_table(&mut log);
+            self.seal_table(log);
         }
         Some(place)
-    }
-
-    /// Comes before the index forgets expired items. Were the clock set back, the next start would
-    /// otherwise find them alive, whatever has been written to their keys since.
-    pub(super) fn bury_expired(&self, now: u64) {
-        let (head, key) = Head::tombstone_of_expired(now);
-        self.append(head, &key, NO_VALUE);
     }
 
     /// Sends the open memtable on its way, unless it is empty.
@@ -162,6 +178,9 @@ impl Shelf {
     fn begin_segment(&self, log: &mut Log, first: &Head) -> Open {
         let usual = (self.bytes() / 4).max(FIRST_SEGMENT).min(self.tier.options.segment_size);
         let usual = usual.min(self.limit() / 8).max(LEAST_SEGMENT) / BLOCK * BLOCK;
+        // It may get nothing else, and older files would have to make room for it.
+        let is_burial = first.kind == Kind::Tombstone && first.meta.expires.is_none();
+        let usual = if is_burial { LEAST_SEGMENT } else { usual };
         let capacity = usual.max(room_for(LABEL as u64, 0, first));
         let segment = Arc::new(Segment::new(log.next_number, capacity));
         self.newest.store(segment.number, Relaxed);

@@ -21,13 +21,18 @@ pub(super) fn run(tier: &Tier) {
             Some(left) => thread::park_timeout(left),
             None => {
                 began = Instant::now();
-                drain_all(tier, false);
+                sync_all(tier, false);
             }
         }
     }
 }
 
 pub(super) fn drain_all(tier: &Tier, closes: bool) {
+    tier.shelves().iter().for_each(|shelf| shelf.bury_expired(&mut shelf.log.lock()));
+    sync_all(tier, closes);
+}
+
+fn sync_all(tier: &Tier, closes: bool) {
     let shelves = tier.shelves();
     let ends = Vec::from_iter(shelves.iter().map(|shelf| shelf.seal(closes)));
     shelves.iter().zip(ends).for_each(|(shelf, end)| shelf.drain_to(end));
@@ -43,6 +48,7 @@ pub(super) fn read_label(path: &Path, label: Label) -> io::Result<[u64; 4]> {
 impl Shelf {
     /// Returns when all that came before is durable, or can never be read again.
     pub(crate) fn drain(&self) {
+        self.bury_expired(&mut self.log.lock());
         self.drain_to(self.seal(false));
     }
 

@@ -78,7 +78,7 @@ impl Shelf {
             self.append(Head::tombstone(slot.place(newest)), &[], table::NO_VALUE);
         }
         if replay.has_unburied {
-            self.bury_expired(replay.now);
+            self.log.lock().note_expiry(replay.now);
         }
         self.write_mark(true)?;
         let (folder, items, bytes) = (self.folder.display(), self.items(), self.bytes());

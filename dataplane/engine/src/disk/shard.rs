@@ -36,7 +36,7 @@ pub(crate) struct Spot {
 pub(crate) enum Cause {
     Deleted,
     Expired,
-    /// It has expired, and [`Shelf::bury_expired`] has covered it.
+    /// It has expired, and the log has noted that.
     Swept,
     /// Its file is gone.
     Reclaimed,

@@ -142,7 +142,7 @@ impl Shelf {
         drop(log);
         let footer =
             open.map_or_else(|| segment.read_footer().map(|it| it.as_slice().to_vec()), Ok)?;
-        self.bury_expired(now);
+        self.log.lock().note_expiry(now);
         let mut next = u64::MAX;
         let judge = |line: &Line<'_>| {
             let expires = line.head.meta.expires?;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::time::Duration;
 
+use larder_engine::internal::parts_of;
 use larder_engine::{Cache, Clock, SetOptions};
 use tempfile::tempdir;
 
@@ -25,7 +26,8 @@ impl Clock for Dial {
 
 fn open(folder: &Path, now: u64) -> (Cache, Arc<Dial>) {
     let dial = Arc::new(Dial(now.into()));
-    (builder(options(folder).blob_size(0)).clock(dial.clone()).build().unwrap(), dial)
+    let options = options(folder).blob_size(0).sync_interval(Duration::from_millis(10));
+    (builder(options).clock(dial.clone()).build().unwrap(), dial)
 }
 
 fn store(cache: &Cache, key: &str, seconds: u64) {
@@ -84,4 +86,21 @@ fn one_that_an_earlier_release_swept() {
     let folder = tempdir().unwrap();
     copy(Path::new(FIXTURE), folder.path());
     check_files(folder.path());
+}
+
+#[test]
+fn expiry_alone_writes_nothing_until_a_drain() {
+    let folder = tempdir().unwrap();
+    let (cache, dial) = open(folder.path(), START);
+    (1..=5).for_each(|number| store(&cache, &number.to_string(), 10 * number));
+    let written_after_drain = || {
+        cache.drain().unwrap();
+        parts_of(&cache).1.disk_stats().written_bytes
+    };
+    let before = written_after_drain();
+    for left in (1..5).rev() {
+        dial.0.fetch_add(10_000, SeqCst);
+        wait_until(|| cache.stats().disk_items == left);
+    }
+    assert_eq!(written_after_drain() - before, 4096);
 }

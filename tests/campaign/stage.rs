@@ -128,6 +128,8 @@ impl Stage {
             Event::Recreate(index) => {
                 world.set_upset(true);
                 self.revoked.push(world.tenants.get(index).credentials().token);
+                // A request that overlaps the deletion may find the tenant empty.
+                world.tenants.get(index).ledger().begin_flush();
                 api.delete(&world.tenants.get(index).path()).success();
                 world.tenants.create(&api, index);
             }

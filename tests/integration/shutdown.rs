@@ -2,7 +2,8 @@
 
 use std::os::unix::process::CommandExt;
 
-use nix::sys::signal::{Signal, killpg};
+use nix::sys::signal::{Signal, kill, killpg};
+use serde_json::json;
 
 use crate::support::{IoMode, Larder, Process, Reply, Role, encode, wait_until};
 
@@ -25,6 +26,21 @@ fn a_drain_finishes_the_reply_that_is_under_way() {
     drop((busy, idle));
     assert!(larder.supervisor().wait().success());
     assert_eq!(larder.children(), []);
+}
+
+#[test]
+fn a_flush_that_the_stop_might_not_save_is_not_acknowledged() {
+    let larder = Larder::start_with(&["shutdown.drain_timeout=60s"]);
+    let token = larder.tenant("shop");
+    let (mut busy, mut idle) = (larder.login(&token), larder.login(&token));
+    assert_eq!(busy.call(&["SET", "big", &"v".repeat(24 << 20)]), Reply::ok());
+    busy.send_raw(&encode(&["GET", "big"]));
+    busy.tls().sock.peek(&mut [0]).unwrap();
+
+    kill(larder.pid(Role::Dataplane).unwrap(), Signal::SIGTERM).unwrap();
+    assert_eq!(idle.receive_until_closed(), b"");
+    let flush = larder.api().post("/api/v1/tenants/shop/flush", json!({}));
+    assert!(flush.status == 503 && flush.body.contains("shutting down"), "{}", flush.body);
 }
 
 #[test]

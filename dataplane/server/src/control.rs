@@ -45,6 +45,10 @@ pub enum ControlError {
     UnknownTenant,
     #[error("the tenant is busy with a long command; try again")]
     Busy,
+    #[error("the tenant's snapshot is being loaded; try again")]
+    WarmingUp,
+    #[error("the dataplane is shutting down; try again")]
+    Draining,
 }
 
 impl Control {
@@ -137,8 +141,14 @@ impl Control {
     }
 
     fn flush(&self, tenant: &Tenant) -> Result<(), ControlError> {
-        let flushed = flush::blocking(&mut self.local.lock(), tenant, Db::all(), GATE_PATIENCE);
-        if flushed { Ok(()) } else { Err(ControlError::Busy) }
+        if tenant.snapshots.is_warming_up() {
+            return Err(ControlError::WarmingUp);
+        }
+        if !flush::blocking(&mut self.local.lock(), tenant, Db::all(), GATE_PATIENCE) {
+            return Err(ControlError::Busy);
+        }
+        // The stop may have saved the items already.
+        if self.shared.is_draining() { Err(ControlError::Draining) } else { Ok(()) }
     }
 }
 

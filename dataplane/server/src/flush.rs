@@ -1,6 +1,7 @@
 //! Flushes that no connection waits for: the console's, and memcache's delayed ones.
 
 use std::collections::HashMap;
+use std::collections::hash_map::Entry;
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -59,16 +60,21 @@ impl DelayedFlushes {
         self.0.lock().get(&tenant).copied()
     }
 
-    /// One that cannot be done now stays for the next call.
+    /// Each stays until it is done, so that a stop finds either the entry or an empty database.
     pub fn run_due(&self, directory: &Directory) {
         let (now, began) = (directory.engine.now(), Instant::now());
-        let due: Vec<_> = self.0.lock().extract_if(|_, at| *at <= now).collect();
+        let mut due = self.0.lock().clone();
+        due.retain(|_, at| *at <= now);
         for (id, at) in due {
             let patience = TICK_PATIENCE.saturating_sub(began.elapsed());
-            if let Some(tenant) = directory.tenant(id)
-                && !blocking(&mut directory.engine.local(), &tenant, [Db::default()], patience)
+            let is_done = directory.tenant(id).is_none_or(|tenant| {
+                blocking(&mut directory.engine.local(), &tenant, [Db::default()], patience)
+            });
+            if let Entry::Occupied(entry) = self.0.lock().entry(id)
+                && is_done
+                && *entry.get() == at
             {
-                self.0.lock().entry(id).or_insert(at);
+                entry.remove();
             }
         }
     }

@@ -4,6 +4,7 @@ use std::fs::{self, File};
 
 use nix::sys::stat::Mode;
 use nix::unistd::mkfifo;
+use serde_json::json;
 
 use super::{contents, folder_of, info, ok, populate};
 use crate::memcache::{cas_of, text};
@@ -67,6 +68,17 @@ fn a_stop_that_saves_nothing_revives_nothing() {
 }
 
 #[test]
+fn a_stop_that_saves_nothing_does_not_forget_a_delayed_flush() {
+    let mut larder = Larder::start_with(&["snapshot.on_exit=false"]);
+    let token = larder.tenant("shop");
+    larder.login(&token).pipeline([&["SET", "k", "v"][..], &["SAVE"]]);
+    text(&larder, &token).check("flush_all 600\r\n", "OK");
+    larder.stop();
+    larder.up();
+    assert_eq!(larder.login(&token).call(&["GET", "k"]), Reply::Null);
+}
+
+#[test]
 fn a_crash_comes_back_to_the_last_interval() {
     let larder = Larder::start_with(&["snapshot.interval=1s"]);
     let token = larder.tenant("shop");
@@ -107,6 +119,8 @@ fn a_load_at_start_holds_up_readiness_and_its_own_tenant_only() {
         let response = larder.api().get("/ready");
         response.status == 503 && response.body.contains("loading snapshots")
     });
+    let flush = larder.api().post("/api/v1/tenants/slow/flush", json!({}));
+    assert!(flush.status == 503 && flush.body.contains("being loaded"), "{}", flush.body);
     drop(File::create(&pipe).unwrap());
     larder.wait_until_ready();
     larder.wait_for_log("cannot load all of a snapshot");

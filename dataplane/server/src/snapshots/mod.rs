@@ -57,6 +57,8 @@ pub struct Snapshots {
     line: mpsc::Sender<Errand>,
     uploads: AtomicUsize,
     is_stopping: AtomicBool,
+    /// Held to mark a start-up snapshot as outdated, or to take the mark away.
+    marks: Mutex<()>,
     totals: Mutex<report::Totals>,
 }
 
@@ -93,6 +95,7 @@ impl Snapshots {
             line,
             uploads: AtomicUsize::new(0),
             is_stopping: AtomicBool::new(false),
+            marks: Mutex::default(),
             totals: Mutex::default(),
         }))
     }

@@ -89,12 +89,7 @@ impl<'a> Shelf<'a> {
 
     /// Returns once it is durable under its name.
     pub fn commit(&self, Incoming { draft, name, .. }: Incoming) -> io::Result<()> {
-        draft.commit(&self.path(&name))?;
-        if name.is_startup() && self.is_outdated() {
-            fs::remove_file(self.folder.join(OUTDATED))?;
-            sync_folder(&self.folder)?;
-        }
-        Ok(())
+        draft.commit(&self.path(&name))
     }
 
     pub fn delete(&self, name: &Name) -> Result<(), Error> {
@@ -119,6 +114,14 @@ impl<'a> Shelf<'a> {
     pub fn mark_outdated(&self) -> io::Result<()> {
         File::create(self.folder.join(OUTDATED))?;
         sync_folder(&self.folder)
+    }
+
+    pub fn unmark(&self) -> io::Result<()> {
+        if self.is_outdated() {
+            fs::remove_file(self.folder.join(OUTDATED))?;
+            sync_folder(&self.folder)?;
+        }
+        Ok(())
     }
 
     /// Takes the folder away at once, and gives the path under which it is left to be removed.

@@ -54,7 +54,7 @@ impl Snapshots {
         let age = Duration::from_millis(self.engine.now().saturating_sub(reader.summary().created));
         if self.follows_clean_end {
             tracing::info!(tenant = name, ?age, "loading the snapshot");
-        } else if self.settings.snapshot.max_age.is_some_and(|most| age > most) {
+        } else if self.settings.snapshot.max_age.is_some_and(|most| age >= most) {
             tracing::warn!(
                 tenant = name,
                 ?age,
@@ -129,8 +129,13 @@ impl Snapshots {
     /// Keeps an outdated snapshot from being loaded at the next start. False if it cannot.
     fn settle(&self, tenant: &Tenant) -> bool {
         let (shelf, name) = (self.shelf(tenant), &tenant.desired().name);
-        let is_current = tenant.snapshots.is_startup_current() && tenant.cache.is_intact();
-        if is_current || shelf.startup_size().is_none() || shelf.is_outdated() {
+        let _marks = self.marks.lock();
+        let is_current = tenant.snapshots.is_startup_current()
+            && tenant.cache.is_intact()
+            && self.delayed_flushes.get(tenant.id).is_none();
+        // A save that is too slow to be cancelled may yet leave one.
+        let has_none = tenant.snapshots.job().is_none() && shelf.startup_size().is_none();
+        if is_current || has_none || shelf.is_outdated() {
             return true;
         }
         let marked = shelf.mark_outdated();

@@ -11,7 +11,7 @@ use larder_engine::internal::snapshot::{self, LoadOptions, Reader, SaveOptions};
 use larder_link::snapshots::Name;
 use larder_link::units::MIB;
 
-use super::shelf::Bounds;
+use super::shelf::{Bounds, Incoming, Shelf};
 use super::{Error, Job, Order, Snapshots, Work};
 use crate::flush;
 use crate::resp::SavedCollections;
@@ -66,7 +66,18 @@ impl Snapshots {
         snapshot::save(&tenant.cache, &mut file, options, &job.progress)?;
         // First, so that after a crash no item on disk is older than the snapshot's.
         tenant.cache.drain();
-        Ok(shelf.commit(file)?)
+        self.commit(&shelf, file, name, job)
+    }
+
+    /// A stop that has given up on the job may have marked the snapshot, and that mark must stay.
+    fn commit(&self, shelf: &Shelf, file: Incoming, name: &Name, job: &Job) -> Result<(), Error> {
+        shelf.commit(file)?;
+        if name.is_startup() {
+            let _marks = self.marks.lock();
+            job.progress.check()?;
+            shelf.unmark()?;
+        }
+        Ok(())
     }
 
     /// Keeps track of whether the file, the old one or the new, holds an outdated value.
@@ -110,7 +121,7 @@ impl Snapshots {
             }
         }
         verify(file.file(), job)?;
-        Ok(shelf.commit(file)?)
+        self.commit(&shelf, file, name, job)
     }
 
     pub(super) fn load_options(&self, fast: bool) -> LoadOptions<'static> {

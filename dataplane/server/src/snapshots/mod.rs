@@ -13,6 +13,7 @@ mod shelf;
 mod startup;
 mod tasks;
 
+use std::collections::HashSet;
 use std::path::PathBuf;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
@@ -21,6 +22,7 @@ use std::time::Instant;
 use std::{fs, io, thread};
 
 use larder_engine::internal::{Engine, lower_priority};
+use larder_link::ids::TenantId;
 use larder_link::settings::Settings;
 use larder_link::snapshots::{Failure, Name};
 use parking_lot::Mutex;
@@ -57,8 +59,8 @@ pub struct Snapshots {
     line: mpsc::Sender<Errand>,
     uploads: AtomicUsize,
     is_stopping: AtomicBool,
-    /// Held to mark a start-up snapshot as outdated, or to take the mark away.
-    marks: Mutex<()>,
+    /// The tenants whose start-up snapshots the stop has judged. Held to take a mark away.
+    settled: Mutex<HashSet<TenantId>>,
     totals: Mutex<report::Totals>,
 }
 
@@ -95,7 +97,7 @@ impl Snapshots {
             line,
             uploads: AtomicUsize::new(0),
             is_stopping: AtomicBool::new(false),
-            marks: Mutex::default(),
+            settled: Mutex::default(),
             totals: Mutex::default(),
         }))
     }

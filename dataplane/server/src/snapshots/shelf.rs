@@ -112,8 +112,11 @@ impl<'a> Shelf<'a> {
     }
 
     pub fn mark_outdated(&self) -> io::Result<()> {
-        File::create(self.folder.join(OUTDATED))?;
-        sync_folder(&self.folder)
+        match File::create(self.folder.join(OUTDATED)) {
+            // Without a folder there is no snapshot.
+            Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
+            created => created.and_then(|_| sync_folder(&self.folder)),
+        }
     }
 
     pub fn unmark(&self) -> io::Result<()> {

@@ -129,10 +129,11 @@ impl Snapshots {
     /// Keeps an outdated snapshot from being loaded at the next start. False if it cannot.
     fn settle(&self, tenant: &Tenant) -> bool {
         let (shelf, name) = (self.shelf(tenant), &tenant.desired().name);
-        let _marks = self.marks.lock();
-        let is_current = tenant.snapshots.is_startup_current()
-            && tenant.cache.is_intact()
-            && self.delayed_flushes.get(tenant.id).is_none();
+        self.settled.lock().insert(tenant.id);
+        // In this order, since the flush may be done meanwhile.
+        let is_current = self.delayed_flushes.get(tenant.id).is_none()
+            && tenant.snapshots.is_startup_current()
+            && tenant.cache.is_intact();
         // A save that is too slow to be cancelled may yet leave one.
         let has_none = tenant.snapshots.job().is_none() && shelf.startup_size().is_none();
         if is_current || has_none || shelf.is_outdated() {

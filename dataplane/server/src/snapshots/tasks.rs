@@ -11,7 +11,7 @@ use larder_engine::internal::snapshot::{self, LoadOptions, Reader, SaveOptions};
 use larder_link::snapshots::Name;
 use larder_link::units::MIB;
 
-use super::shelf::{Bounds, Incoming, Shelf};
+use super::shelf::{Bounds, Incoming};
 use super::{Error, Job, Order, Snapshots, Work};
 use crate::flush;
 use crate::resp::SavedCollections;
@@ -66,15 +66,15 @@ impl Snapshots {
         snapshot::save(&tenant.cache, &mut file, options, &job.progress)?;
         // First, so that after a crash no item on disk is older than the snapshot's.
         tenant.cache.drain();
-        self.commit(&shelf, file, name, job)
+        self.commit(tenant, name, file)
     }
 
     /// A stop that has given up on the job may have marked the snapshot, and that mark must stay.
-    fn commit(&self, shelf: &Shelf, file: Incoming, name: &Name, job: &Job) -> Result<(), Error> {
+    fn commit(&self, tenant: &Tenant, name: &Name, file: Incoming) -> Result<(), Error> {
+        let shelf = self.shelf(tenant);
         shelf.commit(file)?;
-        if name.is_startup() {
-            let _marks = self.marks.lock();
-            job.progress.check()?;
+        let settled = self.settled.lock();
+        if name.is_startup() && !settled.contains(&tenant.id) {
             shelf.unmark()?;
         }
         Ok(())
@@ -121,7 +121,7 @@ impl Snapshots {
             }
         }
         verify(file.file(), job)?;
-        self.commit(&shelf, file, name, job)
+        self.commit(tenant, name, file)
     }
 
     pub(super) fn load_options(&self, fast: bool) -> LoadOptions<'static> {

@@ -5,18 +5,24 @@ use std::os::unix::process::CommandExt;
 use nix::sys::signal::{Signal, kill, killpg};
 use serde_json::json;
 
-use crate::support::{IoMode, Larder, Process, Reply, Role, encode, wait_until};
+use crate::support::{Client, IoMode, Larder, Process, Reply, Role, encode, wait_until};
 
-#[test]
-fn a_drain_finishes_the_reply_that_is_under_way() {
-    let mut larder = Larder::start_with(&["shutdown.drain_timeout=60s"]);
+/// Gives a client whose reply is under way, an idle one, and the value in that reply.
+fn hold_up_a_drain(larder: &Larder) -> (Client, Client, String) {
     let token = larder.tenant("shop");
-    let (mut busy, mut idle) = (larder.login(&token), larder.login(&token));
+    let (mut busy, idle) = (larder.login(&token), larder.login(&token));
     // More than the sockets' buffers hold, so the server is left with part of it.
     let value = "v".repeat(24 << 20);
     assert_eq!(busy.call(&["SET", "big", &value]), Reply::ok());
     busy.send_raw(&encode(&["GET", "big"]));
     busy.tls().sock.peek(&mut [0]).unwrap();
+    (busy, idle, value)
+}
+
+#[test]
+fn a_drain_finishes_the_reply_that_is_under_way() {
+    let mut larder = Larder::start_with(&["shutdown.drain_timeout=60s"]);
+    let (mut busy, mut idle, value) = hold_up_a_drain(&larder);
 
     larder.supervisor().signal(Signal::SIGTERM);
     assert_eq!(idle.receive_until_closed(), b"");
@@ -31,11 +37,7 @@ fn a_drain_finishes_the_reply_that_is_under_way() {
 #[test]
 fn a_flush_that_the_stop_might_not_save_is_not_acknowledged() {
     let larder = Larder::start_with(&["shutdown.drain_timeout=60s"]);
-    let token = larder.tenant("shop");
-    let (mut busy, mut idle) = (larder.login(&token), larder.login(&token));
-    assert_eq!(busy.call(&["SET", "big", &"v".repeat(24 << 20)]), Reply::ok());
-    busy.send_raw(&encode(&["GET", "big"]));
-    busy.tls().sock.peek(&mut [0]).unwrap();
+    let (_busy, mut idle, _) = hold_up_a_drain(&larder);
 
     kill(larder.pid(Role::Dataplane).unwrap(), Signal::SIGTERM).unwrap();
     assert_eq!(idle.receive_until_closed(), b"");
